@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from numbers import Integral
 from string import ascii_uppercase
 from typing import Any, Self
 
@@ -18,6 +17,7 @@ from astro_fluc.lightcurve.preparing import table_from_arrays
 from astro_fluc.methods import detector
 from astro_fluc.methods.blend.seeing import correct
 from astro_fluc.methods.delays import check_delay_count
+from astro_fluc.methods.evidence.false_alarms import recorded_seed
 from astro_fluc.methods.paper.curves import TRIAL_RATIO, acf_curve, fluctuation_curve
 from astro_fluc.methods.paper.reconstruction import reconstruct
 from astro_fluc.methods.paper.scan import Scan
@@ -418,8 +418,7 @@ class LensedFluctuation:
         ratios = None if mu is None else finite("mu", mu).ravel()
         columns = detector.sensitivity_map(self._photometry, days, ratios)
         random_generator(rng)
-        seed = rng if isinstance(rng, Integral) else None
-        return make_table(columns, [{**self._prepared.settings, "rng": seed}])
+        return make_table(columns, [{**self._prepared.settings, "rng": recorded_seed(rng)}])
 
     def plot_seeing(self, axes: Any = None) -> Any:
         """Draw the flux and the position against the seeing, with each band's fitted response.

@@ -7,12 +7,14 @@ from astro_fluc.methods.blend.nuisance import SYNODIC_MONTH, YEAR
 from astro_fluc.methods.flags import Flag, raised
 from astro_fluc.methods.rows import Floats, median
 
-# Multiples of each period at which sampling and sky leave echoes, and their width over the period.
+# Sampling and sky leave echoes at these multiples of each period, within this share of it.
 _LUNAR, _YEARLY = ((0.5, 1, 2), 0.075), ((0.5, 1, 2, 3), 0.04)
-_EDGE = 0.02  # The share of the range at each end, where a peak may be the flank of one outside.
-_HONEST_ERRORS = (0.4, 2.5)  # The noise over its error bars, within two widths of its prior.
+_EDGE = 0.02  # In this share of the range at each end, a peak may be the flank of one outside.
+# Noise over error bars in this range is within two widths of its prior.
+_HONEST_ERRORS = (0.4, 2.5)
 _FEW_OUTLIERS = 0.03  # Real surveys have about a third of this share.
-_FAINT_MEMORY, _CHANCE = 0.05, 3.0  # A correlation that does no harm, plus standard errors.
+# So small a correlation does no harm, and chance may add this many standard errors.
+_FAINT_MEMORY, _CHANCE = 0.05, 3.0
 
 
 def about_delay(delay: float, searched: Floats, time: Floats) -> list[Flag]:

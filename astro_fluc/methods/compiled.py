@@ -31,15 +31,15 @@ def compiled(function: Function) -> Function:
 
 
 def compiled_strictly(function: Function) -> Function:
-    """With the arithmetic in its written order, which cached and fresh code then round alike."""
+    """Compile the arithmetic in its written order, so that cached and fresh code round alike."""
     return _compile(function, _OPTIONS | {"fastmath": False})
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:
     dispatcher = numba.njit(**options)(function)
-    with suppress(Exception):  # Also the NameError after a failed import.
+    with suppress(Exception):  # This also takes the NameError after a failed import.
         if MachineCode.can_keep(function):
-            dispatcher._cache = MachineCode(function)  # What cache=True does, with our own cache.
+            dispatcher._cache = MachineCode(function)  # cache=True would set numba's own.
     return dispatcher
 
 
@@ -60,7 +60,7 @@ class _Notice(event.Listener):
             from tqdm import tqdm
 
             self.is_given = True
-            tqdm.write(_NOTICE, file=sys.stderr)  # Above any progress bar.
+            tqdm.write(_NOTICE, file=sys.stderr)  # It appears above any progress bar.
 
 
 def _is_watched() -> bool:

@@ -8,17 +8,17 @@ from numpy.typing import ArrayLike, NDArray
 from astro_fluc.exceptions import DataError
 from astro_fluc.methods.rows import Floats, Integers, Rows
 
-USUAL_MAX_DELAY = 130.0  # Days: as far as the paper searches.
+USUAL_MAX_DELAY = 130.0  # The paper searches this many days.
 MAX_DELAYS = 1_000_000
-USUAL_MIN_DELAY = 8.0  # Days; a shorter delay is hard to tell from a smooth source.
+USUAL_MIN_DELAY = 8.0  # A delay of fewer days is hard to tell from a smooth source.
 MIN_EPOCHS = 20  # Fewer would hardly outnumber the unlensed model's parameters.
 MAX_STEPS, MAX_CELLS = 1000, 400_000  # They bound the time and the memory of a scan.
-_FEWEST_STEPS = 8  # Across a narrow range of delays, so that a peak within it can be seen.
-_COARSEST = 4.0  # Days: half of the shortest usual delay.
-_ROUNDING = 0.03  # The variance that rounding the times may add, over the noise's.
-_BASELINE = 16.0  # Days, over which the source's variation is measured: it then shows above noise.
-_PLENTY = 100  # Of the coarsest cells; a curve that fills fewer is quick on any grid.
-_ALWAYS_RIGHT = 3.0  # Days: an error that leaves even the shortest delay right.
+_FEWEST_STEPS = 8  # Even a narrow range of delays needs so many, to show a peak within it.
+_COARSEST = 4.0  # The step is at most half of the shortest usual delay, in days.
+_ROUNDING = 0.03  # Rounding the times may add this share to the noise's variance.
+_BASELINE = 16.0  # Over this many days the source's variation shows above the noise.
+_PLENTY = 100  # A curve that fills fewer of the coarsest cells is quick on any grid.
+_ALWAYS_RIGHT = 3.0  # An error of this many days leaves even the shortest delay right.
 _CELL_EDGE = 0.501  # The extra thousandth keeps evenly spaced times off the edges of the cells.
 
 
@@ -38,12 +38,8 @@ class Grid(NamedTuple):
         cls, span: float, min_delay: float | None, max_delay: float | None, usual: float = 1.0
     ) -> "Grid":
         """The ``usual`` step, or the power of two that the range of delays and span call for."""
-        for name, delay in (("min_delay", min_delay), ("max_delay", max_delay)):
-            if delay is not None and delay > span:
-                raise DataError(
-                    f"{name}, {delay:g} days, is longer than the data, which span {span:.4g}; "
-                    "lower it"
-                )
+        check_within_span("min_delay", min_delay, span)
+        check_within_span("max_delay", max_delay, span)
         if max_delay is None:
             max_delay = min(max(USUAL_MAX_DELAY, 2 * (min_delay or 0)), span / 2)
         if min_delay is None:
@@ -85,6 +81,14 @@ class Grid(NamedTuple):
         return rows.binned(cell, np.asarray(cell * self.step))
 
 
+def check_within_span(name: str, delay: float | None, span: float) -> None:
+    """Refuse a limit on the delays that the data cannot reach."""
+    if delay is not None and delay > span:
+        raise DataError(
+            f"{name}, {delay:g} days, is longer than the data, which span {span:.4g}; lower it"
+        )
+
+
 def check_delay_count(count: float) -> None:
     """Refuse an absurd scan before any memory is spent on it."""
     if count > MAX_DELAYS:
@@ -106,7 +110,10 @@ def pair_delays(arrivals: Floats) -> Floats:
 
 
 def _harmless_step(rows: Rows) -> float:
-    """In days. Rounding to a step moves a random walk by a quarter of a step's variance."""
+    """The longest step, in days, at which rounding the times adds little to the noise.
+
+    Rounding moves a random walk by a quarter of a step's variance.
+    """
     time, flux, error = rows.time, rows.value, rows.error
     later = np.minimum(np.searchsorted(time, time + _BASELINE), len(time) - 1)
     paired = np.abs(time[later] - time - _BASELINE) < _BASELINE / 2

@@ -37,9 +37,9 @@ from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.posterior.refining import refine
 from astro_fluc.methods.rows import Floats, Photometry, median
 
-_TYPICAL_PEAK = 5  # Trial delays across the peak of a marginal lens.
-_MAP_DELAYS = 12  # In the default table of sensitivities: about one in ten days.
-_BLIND = 0.03  # A sensitivity so low that lenses pass hardly more often than unlensed sources.
+_TYPICAL_PEAK = 5  # The peak of a marginal lens is this many trial delays wide.
+_MAP_DELAYS = 12  # The default table of sensitivities has about one delay in ten days.
+_BLIND = 0.03  # At so low a sensitivity, lenses pass hardly more often than unlensed sources.
 
 
 def detect(
@@ -122,7 +122,7 @@ class Classification(NamedTuple):
 
 
 def classify(photometry: Photometry, prior: Mapping[str, float] | None) -> Classification:
-    """With the positions if they can be used, and else from the flux alone."""
+    """Weigh the kinds of object, with the positions if they can be used."""
     chances, untested = check_prior(prior), []
     try:
         evidence = Evidence(photometry, positions=True)
@@ -198,7 +198,7 @@ class _Images(NamedTuple):
 
 
 def _images(peaks: list[Peak], n_images: int) -> _Images:
-    """With only the best delay accepted, if there is a lens at all."""
+    """Accept only the best delay, and that only if there is a lens."""
     ends = np.full((len(peaks), 2), np.nan)
     accepted = int(n_images > 1)
     ends[:accepted] = 0.0, peaks[0].delay
@@ -218,7 +218,7 @@ def _counted_echoes(flux: Statistic, peaks: list[Peak]) -> _Images:
 def _with_motion(
     outcome: Outcome, evidence: Evidence, joint: JointStatistic, separation: Separation
 ) -> Outcome:
-    """With what the positions say of the images' places, or of what else moves them."""
+    """Add what the positions say of the images' places, or of what else moves them."""
     scaled = has_scale(evidence.photometry)
     found, flags = outcome.n_images > 1, [*raised({"no_total_flux": not scaled}), *outcome.flags]
     if found:

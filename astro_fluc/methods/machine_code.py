@@ -53,7 +53,7 @@ class _Files(caching.CompileResultCacheImpl):
         return super().get_filename_base(name, abiflags)
 
     def reduce(self, result: Any) -> tuple[bytes, bytes]:
-        """With a checksum, since damaged machine code would crash or give wrong numbers."""
+        """Add a checksum, since damaged machine code would crash or give wrong numbers."""
         code = serialize.dumps(super().reduce(result))
         return hashlib.sha256(code).digest(), code
 

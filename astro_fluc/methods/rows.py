@@ -1,7 +1,8 @@
 """The table of rows that every method takes, and the clean light curve that is one."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import accumulate, pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -14,6 +15,7 @@ Integers = NDArray[np.intp]
 
 FRACTION_PER_MAG = 0.4 * np.log(10)
 ONE_SIGMA = np.array([0.158655, 0.841345])  # The quantiles that bound a 68% interval.
+SIGMA_PER_MEDIAN = 1.4826  # The standard deviation of normal noise over its median size.
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,7 @@ class Rows:
         return self.covariates[covariate]
 
     def adding(self, **covariates: Floats) -> Self:
-        """With these covariates too."""
+        """The same rows with these covariates too."""
         return replace(self, covariates={**self.covariates, **covariates})
 
     def take(self, index: NDArray[Any]) -> Self:
@@ -74,7 +76,7 @@ class Rows:
         )
 
     def appended(self, later: "Rows") -> Self:
-        """Followed by rows that come after the last. The covariates that those lack are unknown."""
+        """These rows followed by later ones. The covariates that those lack are unknown."""
         columns = {x: np.concatenate([getattr(self, x), getattr(later, x)]) for x in _COLUMNS}
         covariates = {
             name: extended(each, later.covariates.get(name, np.nan), len(later))
@@ -187,15 +189,31 @@ class Photometry(Rows):
 
 
 def extended(values: Floats, new: Floats | float, count: int) -> Floats:
-    """With ``count`` further rows of these values."""
+    """The values, followed by ``count`` rows of ``new``."""
     return np.concatenate([values, np.broadcast_to(new, (count, *values.shape[1:]))])
 
 
 def median(values: Floats) -> float:
-    """Of values without NaN. NumPy's own spends most of its time on checks."""
+    """The median of values without NaN. NumPy's own spends most of its time on checks."""
     low, high = (len(values) - 1) // 2, len(values) // 2
     ordered = np.partition(values, (low, high))
     return float(ordered[low] + ordered[high]) / 2
+
+
+def is_local_maximum(values: Floats) -> NDArray[np.bool_]:
+    """Whether each value is at least as high as those beside it."""
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    return (values >= padded[2:]) & (values >= padded[:-2])
+
+
+def slices(sizes: Iterable[int]) -> list[slice]:
+    """The places of parts of these sizes, which follow one another in an array."""
+    return [slice(*ends) for ends in pairwise(accumulate(sizes, initial=0))]
+
+
+def named_slices(sizes: Mapping[str, int]) -> dict[str, slice]:
+    """The same for parts that have names."""
+    return dict(zip(sizes, slices(sizes.values()), strict=True))
 
 
 # In what follows ``bins`` holds each row's bin, numbered from 0 with none left empty.
@@ -210,7 +228,7 @@ def shares_of_weight(bins: Integers, error: Floats) -> tuple[Floats, Floats]:
     """Each row's share of its bin's inverse variance, and the error of each bin's mean."""
     smallest = np.full(bins.max() + 1, np.inf)
     np.minimum.at(smallest, bins, error)
-    weight = (smallest[bins] / error) ** 2  # Relative, so that no unit of flux can overflow.
+    weight = (smallest[bins] / error) ** 2  # Relative weights overflow in no unit of flux.
     total = sums(bins, weight)
     return weight / total[bins], smallest / np.sqrt(total)
 

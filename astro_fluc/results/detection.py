@@ -11,10 +11,10 @@ from astro_fluc._version import __version__
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods import detection
 from astro_fluc.methods.outcome import Outcome
+from astro_fluc.methods.progress import progress_bar
 from astro_fluc.methods.rows import Photometry
 from astro_fluc.results.base import Result
 from astro_fluc.results.lightcurve import flags_apart, flags_rebuilt
-from astro_fluc.results.progress import progress_bar
 from astro_fluc.results.storage import Columns, Stored
 from astro_fluc.results.tables import (
     SUMMARY_COLUMNS,
@@ -82,9 +82,10 @@ class Detection(Result):
         self.summary = summary_table([outcome], [self.settings])
         self.candidates = make_table(outcome.candidates, [self.settings])
         self.curve = make_table(outcome.curve, [self.settings], prepared.unit or u.one)
-        for table in (self.summary, self.candidates, self.curve):
-            table.meta["version"] = version
         self.kinds = make_table(outcome.kinds, [self.settings]) if outcome.kinds else None
+        for table in (self.summary, self.candidates, self.curve, self.kinds):
+            if table is not None:
+                table.meta["version"] = version
         self.flags, self._outcome = outcome.flags, outcome
 
     @property

@@ -21,10 +21,10 @@ from astro_fluc.methods.posterior.images import separate
 from astro_fluc.methods.posterior.measurements import Measurements
 from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.posterior.summary import Posterior, decimals, quantiles, summarise
+from astro_fluc.methods.progress import progress_bar
 from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats, Rows
 from astro_fluc.results.base import Result
 from astro_fluc.results.lightcurve import flags_apart, flags_rebuilt
-from astro_fluc.results.progress import progress_bar
 from astro_fluc.results.samples import flat_samples
 from astro_fluc.results.storage import Columns, Stored
 from astro_fluc.results.tables import column_unit, make_table
@@ -34,13 +34,13 @@ if TYPE_CHECKING:
     from astropy.modeling import Model
     from matplotlib.figure import Figure
 
-_MAG = u.mag / FRACTION_PER_MAG  # A change of one in the logarithm of the flux.
-_CENTURY = 36525.0  # Days. No survey is that long, so a time so far from one is a mistake.
+_MAG = u.mag / FRACTION_PER_MAG  # This is a change of one in the logarithm of the flux.
+_CENTURY = 36525.0  # No survey lasts so many days, so a time that far from one is a mistake.
 _ENDS = ("", "_lo", "_hi")
 # The names in a file are spelt out, since it must open whatever becomes of the classes.
 _SAMPLES: tuple[str, ...] = ("delay", "mu", "separation", "position_angle")
 _SAMPLES += ("source", "flicker", "microlensing", "noise", "psf_scale")
-MOST_TIMES = 100_000  # At which the images take about a minute.
+MOST_TIMES = 100_000  # The images take about a minute for so many.
 _NUMBERS = ("effective_size", "score", "zero", "level")
 
 
@@ -246,7 +246,7 @@ class LensFit(Result):
         return table
 
     def _times(self, time: Any) -> tuple[TimeBase, Floats]:
-        """As a column of times, and as days since the first epoch."""
+        """The times as a column, and as days since the first epoch."""
         clock, origin = self._prepared.clock, self._prepared.origin
         if (count := np.size(time)) > MOST_TIMES:
             raise ValueError(

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -12,6 +11,7 @@ import numpy as np
 from astro_fluc.exceptions import ConvergenceWarning
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.delays import USUAL_MAX_DELAY
+from astro_fluc.methods.evidence.false_alarms import recorded_seed
 from astro_fluc.methods.posterior.fitter import fit_lens
 from astro_fluc.methods.posterior.priors import (
     ANY_ANGLE,
@@ -21,11 +21,11 @@ from astro_fluc.methods.posterior.priors import (
     Priors,
 )
 from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE
+from astro_fluc.methods.progress import progress_bar
 from astro_fluc.results.fit import LensFit
-from astro_fluc.results.progress import progress_bar
 from astro_fluc.units import finite, random_generator, whole
 
-_QUAD = 3  # Its images after the brightest.
+_QUAD = 3  # A quad has this many images after the brightest.
 _MOST_SAMPLES = 10_000
 # Each quantity's unit and limits. No delay is a thousand years, and no blend a minute of arc wide.
 _RANGES = {
@@ -89,7 +89,7 @@ def run_fit(
         "positions": bool(len(posterior.measurements.axes)),
         "flux_zero": posterior.zero,
         "n_samples": wanted,
-        "rng": int(rng) if isinstance(rng, Integral) else None,
+        "rng": recorded_seed(rng),
     }
     return LensFit(posterior, prepared, settings)
 

@@ -6,6 +6,7 @@ import astropy.units as u
 import numpy as np
 from astropy.table import QTable
 
+from astro_fluc.methods.posterior.sampling import resample
 from astro_fluc.methods.rows import Floats
 
 
@@ -15,9 +16,7 @@ def flat_samples(
     """``count`` draws of each column that varies. ``angles`` are the estimates, in degrees."""
     cells = {name: _plain(posterior[name]) for name in posterior.colnames}
     weights = cells.pop("weight")[:, 0]
-    # Systematic resampling in order of delay gives each mode its share, to within one draw.
-    order, even = np.argsort(cells["delay"][:, 0]), (np.arange(count) + rng.random()) / count
-    drawn = rng.permutation(order[np.searchsorted(np.cumsum(weights[order])[:-1], even)])
+    drawn = rng.permutation(resample(cells["delay"][:, 0], weights, count, rng))
     columns = {}
     for name, values in cells.items():
         letters = ascii_uppercase[0 if name == "microlensing" else 1 :]

@@ -26,7 +26,7 @@ from astro_fluc.results.tables import column_unit, plain
 
 FILE_FORMAT = 2
 _TABLE_SUFFIXES = (".csv", ".ecsv", ".parquet", ".pq")
-_LONGEST_CARD = 68  # Characters of text in one header card.
+_LONGEST_CARD = 68  # One header card holds this many characters of text.
 
 Columns = dict[str, NDArray[Any]]
 Built = TypeVar("Built")
@@ -66,7 +66,8 @@ def read_result(path: str | os.PathLike[str], kind: str, build: Callable[[Stored
 
     # Opened here, since astropy would download a name that looks like a URL.
     with Path(path).open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("error", AstropyWarning)  # Of a wrong checksum or a missing end.
+        # A wrong checksum or a missing end only warns.
+        warnings.simplefilter("error", AstropyWarning)
         try:
             with fits.open(file, memmap=False, checksum=True, character_as_bytes=True) as hdus:
                 header = hdus[0].header

@@ -30,7 +30,7 @@ SUMMARY_COLUMNS = {
     "flags": str,
     "flag_codes": str,
 }
-_NO_CODE = "other"  # For a stored flag that this release does not know, so that it still counts.
+_NO_CODE = "other"  # A stored flag that this release does not know still counts, under this code.
 _OPTIONAL = {"delay_lo", "delay_hi", "fap", "sensitivity", "mu", "separation", "position_angle"}
 # Both go by the first word of a column's name.
 _UNITS = {

@@ -14,7 +14,7 @@ from astropy.table import QTable, Table
 import astro_fluc
 from astro_fluc.cli import main
 from astro_fluc.methods.detection import METHODS
-from astro_fluc.methods.posterior.progress import Progress
+from astro_fluc.methods.progress import Progress
 
 PAPER = "--smoothing 8 9 10 --max-gap 16 --min-length 160 --max-delay 130 --delay-step 0.1"
 

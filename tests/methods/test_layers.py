@@ -7,7 +7,7 @@ from astro_fluc import methods
 
 FOLDER = Path(methods.__file__).parent
 LAYERS = [
-    {"__init__", "machine_code", "flags"},
+    {"__init__", "machine_code", "flags", "progress"},
     {"compiled", "rows"},
     {"delays", "outcome"},
     {"gaussian"},

@@ -76,11 +76,13 @@ def test_other_programs_can_open_it(saved):
     assert abs(QTable.read(saved, "SUMMARY")["delay"][0] - 22 * u.day) < 1 * u.day
 
 
-def test_it_remembers_the_release_that_found_it(saved):
+def test_it_remembers_the_release_that_found_it(analyzer, saved):
+    analyzer.detect("centroid").write(saved, overwrite=True)
     with fits.open(saved, "update") as hdus:
         hdus[0].header["VERSION"] = "0.0.7"
     Detection.read(saved).write(saved, overwrite=True)
-    assert Detection.read(saved).summary.meta["version"] == "0.0.7"
+    back = Detection.read(saved)
+    assert back.summary.meta["version"] == back.kinds.meta["version"] == "0.0.7"
 
 
 def test_nothing_is_replaced_unasked(analyzer, saved):

@@ -21,9 +21,10 @@ from astro_fluc.methods.rows import Floats, Integers, Rows, median
 # The wander is in arcsec for a change in flux of 100%: microlensing gives 0.03, and a pair 0.3.
 _WANDER = Prior.around(0.06, 2.0)
 IN_STEP = 0.4  # A neighbour's distance times its share of the light, in arcsec.
-_NEIGHBOUR = Prior.around(0.3, 1.0)  # Over the errors: the seeing lets in more or less of it.
+# An unknown seeing lets in more or less of a neighbour's light. That noise is in error bars.
+_NEIGHBOUR = Prior.around(0.3, 1.0)
 _ERROR_SCALE = Prior.around(0.9, 0.3)  # The errors were measured, but with the shared part in.
-_TOLERANCE, _ROUGH = 0.1, 0.5  # Of log probability.
+_TOLERANCE, _ROUGH = 0.1, 0.5  # A fit stops when its log probability would rise by less.
 
 
 @dataclass(frozen=True)
@@ -31,13 +32,13 @@ class Motion:
     """The ``positions``, their ``rows`` on the flux's grid, and a process fitted to both axes.
 
     The rows of ``axes`` are the unit vectors (east, north) along the wander and across it.
-    ``blend`` is the flux's best estimate in each cell, from ``margin`` cells before the first.
+    ``smooth_flux`` estimates the flux in each cell, from ``margin`` cells before the first.
     """
 
     positions: Rows
     rows: Rows
     cells: Integers
-    blend: Floats
+    smooth_flux: Floats
     margin: int
     shapes: Shapes
     budget: nuisance.Budget
@@ -50,11 +51,11 @@ class Motion:
 
     @property
     def noise(self) -> float:
-        """Of a typical single epoch."""
+        """The error of position of a typical single epoch, in arcsec."""
         return median(self.positions.error)
 
     def regression(self, axis: int, wander: float, values: Floats | None = None) -> Regression:
-        """Of the positions along one axis, or of other ``values``, with this much wander."""
+        """Fit the shapes to one axis's positions, or to other ``values``, with this much wander."""
         process, count = self.fit.process, len(self.rows)
         amplitudes = self.fit.covariance.amplitudes.copy()
         amplitudes[process.terms_of["wander"]] *= (wander / self.wander) ** 2
@@ -66,7 +67,7 @@ class Motion:
 
     @cached_property
     def best(self) -> tuple[Regression, Regression]:
-        """Of each axis, as fitted."""
+        """The regression of each axis, with the wander that was fitted."""
         return self.regression(0, self.wander), self.regression(1, 0.0)
 
     @cached_property
@@ -92,7 +93,7 @@ class Motion:
 
     @cached_property
     def _all_shapes(self) -> Shapes:
-        """With the shared errors that are regressors, at their fitted size."""
+        """The shapes, and those shared errors that are regressors, at their fitted size."""
         process, count = self.fit.process, len(self.rows)
         own = process.terms_of["shared errors"]
         columns = process.terms.loadings[:count, own] * np.sqrt(self.fit.covariance.amplitudes[own])
@@ -104,8 +105,8 @@ def fit_motion(positions: Rows, flux: Unlensed, budget: nuisance.Budget) -> Moti
     grid, noise = flux.grid, median(positions.error)
     rows = grid.snap(positions, "positions", PositionError)
     cells, margin = grid.cells(rows.time), int(grid.shifts[-1])
-    blend, per_flux = _blend(flux, margin), rows["per_flux"][:, None]
-    variation = blend[cells + margin] * rows["per_flux"]
+    smooth, per_flux = _smooth_flux(flux, margin), rows["per_flux"][:, None]
+    variation = smooth[cells + margin] * rows["per_flux"]
     shapes = Shapes(
         {
             "in step": in_step_shapes(variation, rows.band),
@@ -126,7 +127,7 @@ def fit_motion(positions: Rows, flux: Unlensed, budget: nuisance.Budget) -> Moti
     kernels["slow shapes"] = Kernel.walks(np.column_stack([IN_STEP * variation, 1 + 0 * variation]))
     process = _both_axes(rows, kernels)
     fit = process.fit((axes @ residuals.T).ravel(), _TOLERANCE)
-    return Motion(positions, rows, cells, blend, margin, shapes, budget, axes, fit)
+    return Motion(positions, rows, cells, smooth, margin, shapes, budget, axes, fit)
 
 
 def in_step_shapes(variation: Floats, band: Integers) -> Floats:
@@ -138,14 +139,14 @@ def in_step_shapes(variation: Floats, band: Integers) -> Floats:
     return IN_STEP * np.column_stack([linear, variation**2])
 
 
-def _blend(flux: Unlensed, margin: int) -> Floats:
+def _smooth_flux(flux: Unlensed, margin: int) -> Floats:
     """A trend is part of what the images share, so here the source takes it up."""
     fitted = flux.fit.covariance
     amplitudes = fitted.amplitudes.copy()
     amplitudes[flux.fit.process.terms_of["trend"]] = 0.0
     alpha = Covariance(fitted.terms, amplitudes, fitted.noise, flux.fit.values).alpha
-    blend = flux.scale * flux.gridded.predict(alpha, margin)
-    return blend - blend[flux.gridded.cells + margin].mean()
+    smooth = flux.scale * flux.gridded.predict(alpha, margin)
+    return smooth - smooth[flux.gridded.cells + margin].mean()
 
 
 def _flux_noise(flux: Unlensed, rows: Rows) -> Floats:
@@ -168,7 +169,7 @@ def _wander_axes(rows: Rows, kernels: dict[str, Kernel], shapes: Shapes) -> tupl
 
 
 def _both_axes(rows: Rows, kernels: dict[str, Kernel]) -> Process:
-    """For the rows of one axis followed by those of the other, which has no wander."""
+    """One process for the first axis's rows followed by the second's, which has no wander."""
     twice = {
         name: each._replace(loadings=np.vstack([each.loadings, each.loadings * (name != "wander")]))
         for name, each in kernels.items()

@@ -21,20 +21,22 @@ from astro_fluc.methods.gaussian.lags import GriddedSource
 from astro_fluc.methods.gaussian.process import Conditioned, Process
 from astro_fluc.methods.rows import Floats, Rows, median, sums
 
-# Rises in log probability at which a fit stops. One more Newton step is taken when the fit is used.
+# A fit stops when its log probability would rise by less. Its users take one more Newton step.
 _ROUGH, _FINE = 5.0, 1.0
-_FIRST_JITTER = 0.2  # Over the scatter between rows: the prior's mean, for honest error bars.
-_MOST_ROUNDS = 6  # Of finding outliers; each round uncovers those that larger ones had hidden.
-_SMALLEST_ERROR = 1e-5  # Over the source's variation; any less would only lose digits.
-_CENTRAL_RANGE = 3.29  # In standard deviations, that holds 90% of a normal distribution.
+# The jitter starts at this share of the scatter between rows, which is its prior's mean if the
+# error bars are honest.
+_FIRST_JITTER = 0.2
+_MOST_ROUNDS = 6  # Each round uncovers the outliers that larger ones had hidden.
+_SMALLEST_ERROR = 1e-5  # A smaller share of the source's variation would only lose digits.
+_CENTRAL_RANGE = 3.29  # This many standard deviations hold 90% of a normal distribution.
 _WORTH_COMPRESSING = 1.5  # The rise in log likelihood that pays for choosing a zero of flux.
 
-_MARGIN = 4.0  # Of log probability, by which a rarer model must win: odds of 50 to 1.
-MOST_PERIODS = 3  # A period and two harmonics.
-_OVERSAMPLING = 4  # Of the periodogram, so that little of a peak falls between its frequencies.
+_MARGIN = 4.0  # A rarer model must win by this in log probability, which is odds of 50 to 1.
+MOST_PERIODS = 3  # These hold a period and two harmonics.
+_OVERSAMPLING = 4  # Little of a peak then falls between the periodogram's frequencies.
 _RARE = 5.0  # Noise alone passes ln(frequencies) + this in about one periodogram of a hundred.
 _STEEP = 2.5  # The sum of the zeros' logarithms for a slope of 3 throughout, or 6 at one pole.
-_CUT_OFFS = 2.0 ** -np.arange(7)  # Angular frequencies, per step: time scales of 1 to 64 steps.
+_CUT_OFFS = 2.0 ** -np.arange(7)  # These angular frequencies are time scales of 1 to 64 steps.
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import numpy as np
 from astro_fluc.methods.blend.psf import Measured, fit_psf
 from astro_fluc.methods.rows import Floats
 
-MICROLENSING_RATE = 1 / 2000  # Per day. Within a survey's span this is nearly a random walk.
+MICROLENSING_RATE = 1 / 2000  # At this rate per day it is nearly a random walk within a survey.
 MICROLENSING = 0.046  # The usual rms of an image's logarithm, which is 0.05 mag.
 IDEAL = np.array([np.inf])  # The seeing in which a fit gives the sum of the light and its centre.
 
@@ -34,7 +34,7 @@ class Images(NamedTuple):
         position_angle: Floats | None = None,
         microlensing: Floats | None = None,
     ) -> "Images":
-        """From what each other image has beside the first, and each image's rms microlensing."""
+        """Each image is given relative to the first. ``microlensing`` is every image's rms."""
         places = np.zeros((len(mu) + 1, 2))
         if separation is not None and position_angle is not None and len(separation):
             places[1:] = (separation * direction(position_angle)).T
@@ -44,7 +44,7 @@ class Images(NamedTuple):
         return cls(np.concatenate([[0.0], delay]), shares, places, rates, own)
 
     def measured(self, seeing: Floats) -> Measured:
-        """By a fit of one PSF, in each of these seeings."""
+        """What a fit of one PSF measures in each of these seeings."""
         return fit_psf(np.ones((len(seeing), 1)) * self.shares, self.places, seeing)
 
 
@@ -54,5 +54,5 @@ def direction(angle: Floats | float) -> Floats:
 
 
 def position_angle(vector: Floats) -> float:
-    """Of a vector (east, north), in degrees from 0 to 360."""
+    """The position angle of a vector (east, north), in degrees from 0 to 360."""
     return float(np.degrees(np.arctan2(*vector)) % 360)

@@ -23,8 +23,11 @@ from astro_fluc.methods.delays import Grid
 from astro_fluc.methods.gaussian.kernels import Exponentials
 from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, extended, median
 
-_FAINTEST = 0.1  # Of an image's usual flux; a normal source can fall below zero, a real one cannot.
-_TRIALS, _LOUDEST = 8, 3.0  # Spectra that are drawn; and their most variance, over the real one's.
+# An image keeps this share of its usual flux, since a normal source could fall below zero.
+_FAINTEST = 0.1
+# A forecast draws this many spectra, and takes the first that has less than this many times the
+# real source's variance.
+_TRIALS, _LOUDEST = 8, 3.0
 _ONE_IMAGE = Images.of(np.empty(0), np.empty(0))
 
 
@@ -38,8 +41,9 @@ class Double(NamedTuple):
 
 
 class Monitoring(NamedTuple):
-    """Further epochs, after the last; their errors in flux and, on each axis, in arcsec; and the
-    median of their seeing, which is NaN to draw it from the real epochs'.
+    """Further epochs after the last, with their errors in flux and, on each axis, in arcsec.
+
+    ``seeing`` is their median. If it is NaN, each one's is drawn from the real epochs'.
     """
 
     time: Floats
@@ -163,7 +167,7 @@ class Injector:
 
 
 def _extended(rows: Photometry, more: Monitoring, rng: np.random.Generator) -> Photometry:
-    """With rows of pure noise, in a band and on an instrument of their own."""
+    """Append rows of pure noise, in a band and on an instrument of their own."""
     count = len(more.time)
     noise, ones = rng.normal(0, more.error, count), np.ones(count, np.intp)
     covariates = {}

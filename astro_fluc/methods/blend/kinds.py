@@ -11,25 +11,30 @@ import numpy as np
 from astro_fluc.methods.blend.psf import fit_psf
 from astro_fluc.methods.rows import Floats
 
-# Flux ratios of a second image or quasar, and of a star, which may outshine the quasar.
-RATIOS = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.93])
+# These are the flux ratios of a second image or quasar, and of a star, which may outshine it.
+COMPANION_RATIOS = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.93])
 _STAR_RATIOS = np.array([0.03, 0.07, 0.15, 0.3, 0.5, 0.7, 0.95, 1.5])
-SEPARATIONS = 0.2 * 1.25 ** np.arange(13)  # To 3 arcsec, beyond which any survey splits a pair.
-MEDIAN_SEPARATION, SEPARATION_WIDTH = 0.95, 0.55  # Of a log-normal prior.
-_RESOLVED = 1.6  # In FWHMs. A wider pair would be two objects in the catalogue.
+SEPARATIONS = 0.2 * 1.25 ** np.arange(13)  # They reach 3 arcsec, where any survey splits a pair.
+MEDIAN_SEPARATION, SEPARATION_WIDTH = 0.95, 0.55  # The separation's prior is log-normal.
+# A pair that is more FWHMs apart would be two objects in the catalogue. The prior falls there as
+# this power of the separation, since deblenders differ.
+_RESOLVED, _RESOLVED_POWER = 1.6, 8
 # A lens galaxy with a tenth of the light adds about this to the slope of all the light, in a seeing
 # of an arcsec. It also pulls the centroid in step with the flux, by this rms in arcsec.
 _GALAXY_SLOPE, GALAXY_PULL = 0.07, 0.05
-GALAXY_SCATTER = 0.75  # Of that slope, over its size.
-# A host's slopes, and its rms offset on each axis in arcsec: nearly centred, or a close companion.
+GALAXY_SCATTER = 0.75  # That slope is uncertain by this share of its size.
+_GALAXY_NEARER = 3  # The galaxy is taken to lie a third of the separation from the light.
+# A host has one of these slopes. By its rms offset on each axis, in arcsec, it is nearly centred or
+# a close companion.
 _HOST_SLOPES, _HOST_OFFSETS = 0.015 * 1.5 ** np.arange(10), np.array([0.05, 0.4])
-# How far the real response may differ from a grid point's, over its size.
+# The real response may differ from a grid point's by these shares of its size.
 GRID_SCATTER, SHAPE_SCATTER = 0.25, 0.1
-_OFF_LINE = 0.08  # In radians: the error of a direction that the grid of angles leaves.
+_OFF_LINE = 0.08  # The grid of angles leaves this error in a direction, in radians.
 _UNEQUAL = 0.5  # The scatter of ln(rms) between two unrelated quasars.
-# A lens's wander over that of two unrelated quasars, and the width of its logarithm.
+# A lens wanders by this share of two unrelated quasars' wander, with this width in its logarithm.
 _DOUBLE_WANDER, _QUAD_WANDER = (0.25, 0.8), (0.28, 0.7)
-LEAST_WANDER = 0.007  # In arcsec for a change in flux of 100%. It stands for none.
+_WANDER_WIDTH = 0.6  # For any other kind, the wander is known to within about a factor of two.
+LEAST_WANDER = 0.007  # This many arcsec for a change in flux of 100% stands for no wander.
 
 
 class Trials(NamedTuple):
@@ -58,22 +63,22 @@ class Trials(NamedTuple):
     in_step_scatter: Floats
     wander: Floats
     in_step_range: Floats
-    wander_width: float = 0.6
+    wander_width: float = _WANDER_WIDTH
 
 
 class TwoPoints:
     """Pairs of points with these flux ratios (the slower index) and each of `SEPARATIONS`."""
 
-    def __init__(self, seeing: float, spread: float, ratios: Floats = RATIOS) -> None:
+    def __init__(self, seeing: float, spread: float, ratios: Floats = COMPANION_RATIOS) -> None:
         self.galaxy_slope = _GALAXY_SLOPE / max(seeing, 1.0) if np.isfinite(seeing) else 0.0
         self.separation = np.tile(SEPARATIONS, len(ratios))
         self.share = (ratios / (1 + ratios)).repeat(len(SEPARATIONS))
         chance = np.exp(
             -((np.log(self.separation / MEDIAN_SEPARATION) / SEPARATION_WIDTH) ** 2) / 2
         )
-        chance /= 1 + (self.separation / (_RESOLVED * seeing)) ** 8
+        chance /= 1 + (self.separation / (_RESOLVED * seeing)) ** _RESOLVED_POWER
         self.chance = chance / chance.sum()
-        # A straight line through ln(seeing) one deviation either side of its median.
+        # Slopes are measured between the seeings one deviation either side of the median.
         widths = np.outer(seeing * np.exp([-spread, spread]), 1 / self.separation).ravel()
         fluxes = np.tile(np.column_stack([1 - self.share, self.share]), (2, 1))
         flux, position, weights, pulls = fit_psf(fluxes, np.array([[0.0, 0.0], [1.0, 0.0]]), widths)
@@ -90,7 +95,7 @@ class TwoPoints:
         self.motion = self.pull / (self.share * (1 - self.share))
 
     def trials(self, change: Floats, wander: Floats) -> Trials:
-        """For objects whose two sources vary, on average, in the proportions ``change``."""
+        """Objects whose two sources vary, on average, in the proportions ``change``."""
         varying = self._flux * (self._weights * change).sum(axis=-1)
         slope = np.column_stack([self._slope(self._flux), self._slope(varying)])
         in_step = (
@@ -105,7 +110,7 @@ class TwoPoints:
 
     @property
     def unrelated_wander(self) -> Floats:
-        """If the two vary independently and alike: the motion that the flux does not predict."""
+        """The motion that the flux does not predict, if the two vary independently and alike."""
         return self.pull / (self.weights**2).sum(axis=1)
 
     def _slope(self, flux: Floats) -> Floats:
@@ -158,7 +163,7 @@ def _lens(points: TwoPoints, unrelated: float, width: float) -> Trials:
     return trials._replace(
         slope=trials.slope + np.array([galaxy, 0.0]),
         slope_scatter=trials.slope_scatter + np.diag([(GALAXY_SCATTER * galaxy) ** 2, 0.0]),
-        shift_scatter=trials.shift_scatter + (galaxy * points.separation / 3) ** 2,
+        shift_scatter=trials.shift_scatter + (galaxy * points.separation / _GALAXY_NEARER) ** 2,
         in_step_scatter=np.full(len(points.pull), GALAXY_PULL**2),
         wander_width=width,
     )

@@ -6,7 +6,9 @@ and places p, an ideal flux has R = w and an ideal centroid R = w (p - p̄); `ps
 
 References
 ----------
-Hoffman & Ribak 1991, ApJ 380, L5, for conditioning a random draw.
+Bag, Sohn, Shafieloo & Liao, equation 1, for the ideal flux.
+Hoffman & Ribak 1991, ApJ 380, L5, for conditioning a random draw x on the rows y: the error of
+E(x | y) is distributed as x' - E(x' | y'), for a draw x' from the prior and its own rows y'.
 """
 
 from functools import lru_cache
@@ -43,7 +45,7 @@ class Series:
         return Series, (self.rows, self.terms, self.seeings)  # The caches cannot be pickled.
 
     def response(self, images: Images, psf_scale: float = 1.0) -> Floats:
-        """Of each row to each image (columns), for a PSF that acts this much wider than stated."""
+        """Each row's response to each image (columns), if the PSF acts this much wider."""
         measured = images.measured(psf_scale * self.seeings)
         table = np.concatenate([measured.weights[:, None], measured.pulls.swapaxes(1, 2)], axis=1)
         return self._design @ table.reshape(-1, len(images.shares))
@@ -63,7 +65,7 @@ class Blend(NamedTuple):
     psf_scale: float = 1.0
 
     def innovations(self) -> delayed.Innovations:
-        """Of the rows' values, which give the exact likelihood."""
+        """The innovations of the rows' values, which give the exact likelihood."""
         return delayed.innovations(*self._covariance(), self.series.rows.value)
 
     def draw(self, rng: np.random.Generator) -> Floats:

@@ -11,33 +11,34 @@ from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
 from astro_fluc.methods.rows import Floats, Integers, Photometry, Rows, median
 
 YEAR, SYNODIC_MONTH, SIDEREAL_MONTH = 365.25, 29.530589, 27.321662
-_NIGHTLY = 100.0  # Per day: a rate at which only rows of one time have anything in common.
+_NIGHTLY = 100.0  # At this rate per day, only rows of one time have anything in common.
 # The algebra's cost grows as the square of the terms, so only the best-observed bands get a colour
 # and groups a zero point. The others keep the match that they were given on the way in.
 MOST_BANDS, MOST_GROUPS = 8, 24
 
-_COLOUR_RATE = 1 / 150  # Per day: a quasar's colour changes over months.
+_COLOUR_RATE = 1 / 150  # A quasar's colour changes over months; the rate is per day.
 _COLOUR = Prior.around(0.07, 1.5)
 _TREND = 3.0  # The size of a ramp or parabola that holds all of the variance.
 _ERROR_SCALE = Prior.around(1.0, 0.5)  # Error bars are seldom off by more than a factor of two.
-# Over the typical error. It is wide, to take up flicker that is faster than the cadence.
+# The jitter is in typical errors. Its prior is wide, to take up variation faster than the cadence.
 _JITTER, _JITTER_WIDTH = 0.37, 2.5
-_WORTHLESS = 30.0  # Typical errors. A row beyond shares no more, or rounding would ruin the fit.
-_COMMON_ERRORS = Prior.around(0.3, 1.0)  # Over the errors, for bands that are exposed together.
+_WORTHLESS = 30.0  # A row shares at most this many typical errors, or rounding would ruin the fit.
+# Bands that are exposed together share this part of their errors.
+_COMMON_ERRORS = Prior.around(0.3, 1.0)
 
 # Moonlight is a peaked function of the Moon's phase times one of its place on the sky. These are
 # its strongest waves, in cycles per day, with their rms over the typical error in a moonlit curve.
 _PHASE, _PLACE = 1 / SYNODIC_MONTH, 1 / SIDEREAL_MONTH
 _LUNAR_FREQUENCIES = np.array([_PHASE, 2 * _PHASE, _PLACE, _PHASE + _PLACE])
 _LUNAR_AMPLITUDES = np.array([0.4, 0.15, 0.2, 0.2])
-# The factor on all of them. It stays well above zero, since moonlight that is too faint to detect
+# One factor scales them all. It stays well above zero, since moonlight that is too faint to detect
 # in one curve still biases a sample.
 MOONLIGHT = Prior.around(0.5, 0.6)
 
-OFFSET = 1.0  # Of an instrument, or of a neighbour's light: anything within a blend.
-_REFRACTION = 0.03  # At 45° from the zenith: twice the rms of ZTF's quasars.
-# Errors of position that rows share: walks of a night, a week and some years (the rates are per
-# day), a yearly cosine and sine, and a drift in a year.
+OFFSET = 1.0  # An instrument or a neighbour's light may shift a position by this many arcsec.
+_REFRACTION = 0.03  # This is twice the rms shift of ZTF's quasars at 45° from the zenith.
+# The errors of position that rows share are walks of a night, a week and some years (the rates are
+# per day), a yearly cosine and sine, and a drift in a year.
 _SHARED_RATES = np.array([_NIGHTLY, 1 / 7, 1 / 1500, 0.0, 0.0, 0.0])
 
 
@@ -132,7 +133,7 @@ def flux_noises(variance: Floats, typical_error: float) -> dict[str, Noise]:
 
 
 def shared_errors(time: Floats, noise: float, budget: Budget) -> Kernel:
-    """Of the positions along one axis. ``noise`` is that of a typical single epoch."""
+    """The errors that positions along one axis share. ``noise`` is a typical single epoch's."""
     years = (time[:, None] - time[-1] / 2) / YEAR
     loadings = np.hstack([np.ones((len(time), 3)), waves(time, np.array([1 / YEAR])), years])
     level = Prior.around(budget.shared_rms * noise, budget.shared_width)
@@ -177,6 +178,6 @@ def _ramp(time: Floats) -> Floats:
 
 
 def _helmert(count: int) -> Floats:
-    """Orthonormal columns that each sum to zero, so that no band is special."""
+    """Helmert's contrasts, which favour no band. SciPy's are too slow to import."""
     row, order = np.arange(count)[:, None], np.arange(1, count)
     return ((row < order) - (row == order) * order) / np.sqrt(order * (order + 1))

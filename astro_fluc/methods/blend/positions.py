@@ -15,20 +15,22 @@ from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.delays import MIN_EPOCHS
 from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, median
 
-# The rows on each side whose median stands for a row's true position. That median follows any
-# motion, and adds an eighth to the variance of the distance from it.
+# The median of this many rows on each side stands for a row's true position. That median follows
+# any motion, and adds an eighth to the variance of the distance from it.
 _NEIGHBOURS = 6
-_FAR = 4.0  # Median distances, beyond which a row must not pull on a fit of the offsets.
-# The tangent of the zenith distance beyond which the noise is taken to grow no more.
+_FAR = 4.0  # Beyond this many median distances, a row pulls no harder on a fit of the offsets.
+# The noise is taken to grow no more beyond this tangent of the zenith distance.
 _STEEPEST = 2.0
-_DEGREES = np.array([2.0, 3.0, 5.0, 10.0, 30.0, 1000.0])  # Of Student's t, from wild to normal.
-_WIDTHS = np.array([0.7, 0.85, 1.0, 1.15])  # Its scale, over the one that the median suggests.
-_RAYLEIGH_MEDIAN = 2 * np.log(2)  # Of the squared length of a unit normal in two dimensions.
-_OUTLIER = 5.0  # In standard deviations: normal noise passes it once in 270,000 rows.
-_SMALLEST_ERROR = 1e-6  # In arcsec, for simulations without noise.
-_RIDGE = 1e-8  # Of each shape's own weight, which settles how those that repeat share a fit.
+# With these degrees of freedom, Student's t runs from wild to normal.
+_DEGREES = np.array([2.0, 3.0, 5.0, 10.0, 30.0, 1000.0])
+_WIDTHS = np.array([0.7, 0.85, 1.0, 1.15])  # These multiply the scale that the median suggests.
+_RAYLEIGH_MEDIAN = 2 * np.log(2)  # This is the median of χ² with two degrees of freedom.
+_OUTLIER = 5.0  # Normal noise passes this many standard deviations once in 270,000 rows.
+_SMALLEST_ERROR = 1e-6  # Even a simulation without noise gets this error, in arcsec.
+_LEAST_SCATTER = 1e-3  # The errors shrink no further than this, even if every residual is zero.
+_RIDGE = 1e-8  # This share of each shape's own weight settles how those that repeat share a fit.
 _ROWS_PER_SHAPE = 8  # With fewer, a few lucky residuals would set the errors.
-_CHIEF_POWERS = 2  # Of the seeing. They move a blend more than anything else does.
+_CHIEF_POWERS = 2  # The seeing's first powers move a blend more than anything else does.
 _MOST_REPEATS = 0.25  # Rounding to twice the noise makes this share of rows equal the one before.
 
 
@@ -85,7 +87,7 @@ def _usable(astrometry: Astrometry | None) -> Astrometry:
 
 
 def _linear(photometry: Photometry, astrometry: Astrometry) -> tuple[Rows, list[Floats]]:
-    """With errors that are right only in their proportions; and what else the noise may follow."""
+    """Rows whose errors are right only in proportion, and what else the noise may follow."""
     placed = photometry.take(np.isfinite(astrometry.offset.sum(axis=1) + astrometry.flux))
     astrometry = placed.astrometry or astrometry
     is_difference = astrometry.kind == "difference"
@@ -99,20 +101,20 @@ def _linear(photometry: Photometry, astrometry: Astrometry) -> tuple[Rows, list[
     given = np.hypot(*(astrometry.error * weight).T) / np.sqrt(2)
     if (known := given > 0).any():
         error = np.where(known, given, error * median(given[known] / error[known]))
-    width, depth = seeing.departures(placed, "seeing"), seeing.departures(placed, "limitmag")
+    departure, depth = seeing.departures(placed, "seeing"), seeing.departures(placed, "limitmag")
     powers = np.empty((len(total), 0))
-    if width is not None:
-        powers = seeing.SLOPES * seeing.polynomials(width, len(seeing.SLOPES)) * weight
+    if departure is not None:
+        powers = seeing.SLOPES * seeing.polynomials(departure, len(seeing.SLOPES)) * weight
     covariates = {
         "per_flux": 1 / total,
         "difference": difference,
         "refraction": astrometry.refraction * weight,
         "seeing": placed.covariates.get("seeing", np.full(len(total), np.nan)),
-        "seeing_departure": np.zeros(len(total)) if width is None else width,
+        "seeing_departure": np.zeros(len(total)) if departure is None else departure,
         "seeing_shapes": nuisance.with_contrasts(powers, placed.band, seeing.BY_BAND),
     }
     conditions = [np.minimum((astrometry.refraction**2).sum(axis=1), _STEEPEST**2)]
-    for each in (width, depth):
+    for each in (departure, depth):
         if each is not None:
             conditions += [np.nan_to_num(each), np.nan_to_num(each) ** 2, np.isnan(each)]
     columns = placed.time, astrometry.offset * weight, error, placed.band, placed.group
@@ -138,7 +140,7 @@ def _steady_part(rows: Rows) -> tuple[Floats, float]:
 
 @compiled
 def _running_median(values: Floats) -> Floats:
-    """Of each row's neighbours, without the row itself. At the ends they are reflected."""
+    """The median of each row's neighbours, without the row. At the ends they are reflected."""
     result, ordered, last = np.empty(values.shape), np.empty(2 * _NEIGHBOURS), len(values) - 1
     for i in range(len(values)):
         for axis in range(2):
@@ -165,7 +167,8 @@ def _calibrated_errors(rows: Rows, residual: Floats, conditions: list[Floats]) -
 def _pseudo_residuals(scaled: Floats) -> tuple[Floats, float]:
     """Residuals that follow a shift one to one, with the least scatter; and that scatter.
 
-    They are the score of the Student's t distribution that fits best, over its mean slope.
+    They are Huber's ψ(r) / ⟨ψ'⟩, for the Student's t distribution that fits best. With ν degrees of
+    freedom and the scale s, that has ψ(r) ∝ r / (ν s² + |r|²).
     """
     squared = np.sum(scaled**2, axis=1)
     degrees, widths = np.tile(_DEGREES, len(_WIDTHS)), _WIDTHS.repeat(len(_DEGREES))
@@ -174,7 +177,7 @@ def _pseudo_residuals(scaled: Floats) -> tuple[Floats, float]:
     core = cores[np.argmin(misfit + 2 * np.log(widths))]
     weight = 1 / (core + squared) * np.minimum(_OUTLIER**2 / (squared + _SMALLEST_ERROR), 1.0)
     pull = scaled * (weight / np.mean(weight * core / (core + squared)))[:, None]
-    return pull, max(float(np.sqrt(np.mean(pull**2))), 1e-3)
+    return pull, max(float(np.sqrt(np.mean(pull**2))), _LEAST_SCATTER)
 
 
 def _affordable(shapes: Floats) -> Floats:

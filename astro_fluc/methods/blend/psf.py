@@ -15,7 +15,9 @@ from astro_fluc.methods.rows import Floats
 # C(d) = (1 + d² / (β w²))^-β, with w² = _WIDTH × FWHM². These two follow the autocorrelation of a
 # Moffat profile of index 3, which is close to the atmosphere's.
 _WIDTH, _BETA = 0.9, 4.0
-_MOST_STEPS, _CONVERGED = 200, 1e-14  # The last step's square, in arcsec².
+# The climb ends at a step whose square is below this, in arcsec².
+_MOST_STEPS, _CONVERGED = 200, 1e-14
+_BOUNDLESS = 1e6  # This many arcsec stand for an infinite seeing, which would give NaN.
 
 
 class Measured(NamedTuple):
@@ -34,13 +36,13 @@ class Measured(NamedTuple):
 def fit_psf(
     fluxes: Floats, places: Floats, seeing: Floats, sizes: Floats | None = None
 ) -> Measured:
-    """For ``fluxes`` of shape (epochs, sources), at ``places`` (east, north), in this ``seeing``.
+    """Fit ``fluxes`` of shape (epochs, sources), at ``places`` (east, north), in this ``seeing``.
 
     ``sizes`` are the sources' own FWHM, by default those of points. All angles are in arcsec. An
     infinite seeing gives the sum of the light and its centre.
     """
     sizes = np.zeros(len(places)) if sizes is None else sizes
-    return Measured(*_fit(fluxes, places, np.minimum(seeing, 1e6), sizes))
+    return Measured(*_fit(fluxes, places, np.minimum(seeing, _BOUNDLESS), sizes))
 
 
 @compiled

@@ -19,26 +19,29 @@ from astro_fluc.methods.gaussian.process import Process
 from astro_fluc.methods.gaussian.regression import Estimate, Regression, Shapes
 from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats, Integers, Photometry, Rows, median
 
-# A quasar's rms variation over its mean. It stands in for the total flux that a difference lacks,
-# and so scales the priors, but not a measured separation.
+# A quasar's rms variation is about this share of its mean. That gives the total flux which a
+# difference lacks, and so scales the priors, but not a measured separation.
 USUAL_VARIATION = 0.15
 SEEING_SPREAD = 0.2  # The usual scatter of ln(seeing) from one epoch to the next.
 # Near an image's limit only the luckier measurements are listed, and more so in poor seeing. In
 # ZTF that leaves a slope of this times the squared relative error, without the depth and with it.
 _BIAS_AT_LIMIT = (9.0, 3.0)
-_MOST_NEGATIVE = 0.05  # The share of a total flux's rows; with more, a template was taken off.
-_EXTREME = 3.0  # Deviations, beyond which a polynomial would follow a few rows, so it goes flat.
-_LEAST_SPREAD = 0.01  # In a logarithm. A seeing or a depth that varies less has no effect to show.
-# The rms of the coefficients of ln(seeing), its square, and so on, in ln(flux) or in arcsec. They
+_MOST_NEGATIVE = 0.05  # If a larger share of the fluxes is negative, a template was taken off.
+_EXTREME = 3.0  # Beyond this many deviations a polynomial would follow a few rows, so it goes flat.
+_FAR_OUT = 2  # The outermost rows' response is in doubt only if they lie this many deviations out.
+_LEAST_SPREAD = 0.01  # A seeing or a depth whose logarithm varies less has no effect to show.
+# The coefficients of ln(seeing), its square, and so on have this rms, in ln(flux) or arcsec. They
 # cover a pair that is nearly resolved, whose response bends within the usual range of seeing.
 SLOPES = np.array([0.5, 0.5, 0.7, 0.7])
-BY_BAND, _BY_INSTRUMENT = 0.3, 0.05  # How far each may differ from the mean, over that rms.
-_NEAR_LIMIT = np.array([0.5, 0.3, 0.2])  # The same for the depth, over the typical error.
-_WALK_RATE, _WALK = 1 / 300, Prior.around(1.0, 1.5)  # Per day; and its rms over the curve's.
-# Noise that the error bars may leave out: the sky's, over the typical error; and the response's
-# own scatter, over its size.
+BY_BAND, _BY_INSTRUMENT = 0.3, 0.05  # Each may differ from the mean by this share of that rms.
+# The depth's coefficients have this rms, in typical errors.
+_NEAR_LIMIT = np.array([0.5, 0.3, 0.2])
+# The source is a walk with this rate per day, and about the curve's own rms.
+_WALK_RATE, _WALK = 1 / 300, Prior.around(1.0, 1.5)
+# The error bars may leave out the sky's noise, given in typical errors, and the response's own
+# scatter, given as a share of its size.
 _SKY, _SCATTER = Prior.around(0.4, 1.2), Prior.around(0.1, 1.0)
-_TOLERANCE = 2.0  # Of log probability.
+_TOLERANCE = 2.0  # The fit stops when its log probability would rise by less.
 
 
 class Response(NamedTuple):
@@ -136,7 +139,7 @@ def _part(regression: Regression) -> Floats:
 
 
 class _Regressors:
-    """In units of the flux's ``scale``."""
+    """The shapes that the flux may follow in the seeing and the depth, in units of ``scale``."""
 
     def __init__(
         self,
@@ -148,7 +151,8 @@ class _Regressors:
     ) -> None:
         self._rows, self._seeing = rows, seeing
         known = [np.nan_to_num(each) for each in (seeing, depth) if each is not None]
-        self._extreme = np.any([np.abs(x) >= max(np.abs(x).max(), 2 * x.std()) for x in known], 0)
+        outermost = [np.abs(x) >= max(np.abs(x).max(), _FAR_OUT * x.std()) for x in known]
+        self._extreme = np.any(outermost, axis=0)
         # Forced photometry may add a fixed template to a difference, and that light cannot respond.
         is_forced = rows.astrometry is not None and rows.astrometry.kind != "total"
         self._has_total = total is not None and not is_forced

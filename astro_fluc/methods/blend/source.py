@@ -12,9 +12,10 @@ from astro_fluc.methods.gaussian.kernels import Exponentials, Kernel, Prior
 from astro_fluc.methods.rows import Floats
 
 # The priors of a spectrum are for fluxes of about unit variance.
-_POLES = 6  # About a factor of three apart; fewer cannot follow the spectrum of a flaring source.
-_SLOWEST, _FASTEST = 4.0, 2.0  # The poles' time scales, in longest delays and in steps.
-_AMPLITUDE = Prior(np.array([-2.5]), np.array([[3.0**-2]]))  # Wide: a factor of 20 in rms.
+_POLES = 6  # They lie about a factor of three apart. Fewer cannot follow a flaring source.
+# The time scales run from this many longest delays to this many steps.
+_SLOWEST, _FASTEST = 4.0, 2.0
+_AMPLITUDE = Prior(np.array([-2.5]), np.array([[3.0**-2]]))  # It spans a factor of 20 in rms.
 # The zeros' logarithms share a tilt, and each has a bend of its own. With poles a factor of three
 # apart, the spectrum's slope is 2.1 ± 0.9 overall, and changes by 0.9 from one pole to the next.
 # The slowest bends are freer: damping times vary, and microlensing adds power there.
@@ -24,7 +25,7 @@ _USUAL = Prior.joint([_AMPLITUDE, Prior(np.full(_POLES - 1, _TILT_MEAN), _BENDS)
 # A spectrum with a cut-off has its poles close together, and its zeros far above them.
 _CLUSTER = 1.5 ** np.arange(-2.5, 3)
 _CUT_OFF = Prior.joint([_AMPLITUDE, Prior(np.full(_POLES - 1, 3.0), np.eye(_POLES - 1) / 1.5**2)])
-_STEP = 1e-5  # Of a finite difference in a logarithm: its errors are then all near 1e-5.
+_STEP = 1e-5  # A finite difference over this step in a logarithm has errors near 1e-5.
 
 # The zero of flux lies this far below the faintest state, over the range: from a quasar's to a
 # blazar's. From the last depth the logarithm is as good as linear.
@@ -93,7 +94,7 @@ class Logarithm(NamedTuple):
         margin: float,
         log_likelihood: Callable[[Floats, Floats], float],
     ) -> "Logarithm":
-        """From the likeliest zero, since a host or a reference image may have added any constant.
+        """Take the likeliest zero, since a host or a reference image may have added any constant.
 
         Another zero must beat the ``favourite`` by this ``margin``. ``log_likelihood`` takes values
         in the flux's unit and their slopes, whose geometric mean of one leaves them comparable.

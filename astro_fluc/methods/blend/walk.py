@@ -9,12 +9,14 @@ from astro_fluc.methods.gaussian.kernels import Kernel, Prior
 from astro_fluc.methods.gaussian.process import Conditioned, Process
 from astro_fluc.methods.rows import Floats, Photometry
 
-_RMS = Prior.around(1.0, 5.0)  # Over the curve's own; so wide that the data alone decide.
-_SHORTEST, _LONGEST = 0.1, 100.0  # The damping times tried, in cadences and in spans.
-_TRIALS = 12  # Across that range, which puts them a factor of three or four apart.
-_TOLERANCE = 1e-3  # In log probability, far below the fall that marks an interval's ends.
-_ONE_SIGMA = 0.5  # That fall.
-_PRECISION = 2e-3  # Of the damping time and of its interval's ends.
+# It is relative to the curve's, and so wide that the data alone decide.
+_RMS = Prior.around(1.0, 5.0)
+# Damping times are tried from this many cadences to this many spans.
+_SHORTEST, _LONGEST = 0.1, 100.0
+_TRIALS = 12  # So many trials lie a factor of three or four apart.
+_ONE_SIGMA = 0.5  # The log probability falls by this much at the ends of a 68% interval.
+_TOLERANCE = 1e-3  # Each fit must be far better than that fall.
+_PRECISION = 2e-3  # The damping time and its interval's ends are found to this share.
 
 
 class Walk(NamedTuple):

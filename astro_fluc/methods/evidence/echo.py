@@ -3,6 +3,8 @@
 A lens with delay Δ and flux ratio μ adds r K_Δ to the covariance, up to a scale, where K_Δ is the
 source's echo and r = μ / (1 + μ²) its strength. The slope of the log likelihood against r, at zero,
 is the efficient score of Rao's test; it is the paper's fluctuation, weighted for noise and gaps.
+With the slope U and the information I, the log likelihood ratio is r U - r² I / 2.
+docs/likelihood.rst, "The statistic", derives it.
 """
 
 from typing import NamedTuple
@@ -13,10 +15,10 @@ from astro_fluc.methods.blend.flux import Unlensed
 from astro_fluc.methods.gaussian.optimise import newton_step
 from astro_fluc.methods.rows import Floats
 
-_BLOCK = 12  # Steps: long enough to hold most of a short flare, and short enough to leave many.
-_CHANCE_DISPERSION = 1.1  # What a normal source reaches at one true delay in four, at little cost.
-_NOTABLE = 1.0  # In standard deviations; a smaller slope is no evidence, however it came about.
-_LEAST_INFORMATION = 1e-12  # For a curve that does not vary.
+_BLOCK = 12  # So many steps hold most of a short flare, and still leave many blocks.
+_CHANCE_DISPERSION = 1.1  # A normal source reaches this at one true delay in four, at little cost.
+_NOTABLE = 1.0  # A slope of fewer standard deviations is no evidence, however it came about.
+LEAST_INFORMATION = 1e-12  # It keeps a source that does not vary from dividing by zero.
 
 
 def strength(mu: Floats) -> Floats:
@@ -56,7 +58,7 @@ def measure_echoes(unlensed: Unlensed) -> Echoes:
     uptake = np.asarray(np.linalg.solve(fit.information + prior.precision, shared), float)
     slope -= newton_step(fit, prior)[0] @ shared
     information = responses.T @ responses / 2 - shared.T @ uptake
-    information += _LEAST_INFORMATION * np.eye(len(shifts))
+    information += LEAST_INFORMATION * np.eye(len(shifts))
 
     excess = np.zeros(len(shifts))
     deviation = np.sqrt(information.diagonal())

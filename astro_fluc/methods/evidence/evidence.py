@@ -58,7 +58,10 @@ class Evidence:
         return self.response if not astrometry or astrometry.kind == "total" else None
 
     def table(self, prior: Mapping[str, float], objection: Flag | None) -> dict[str, Any]:
-        """Each kind's evidence and probability. A curve that no model describes gives none."""
+        """Each kind's evidence Z, and its probability prior × Z / Σ prior × Z.
+
+        A curve that no model describes gives no evidence.
+        """
         found = self.kinds.log_evidence
         evidence = np.array(list(found.values())) * (not objection)
         chances = np.array([prior[kind] for kind in found])

@@ -15,8 +15,8 @@ _TYPICAL_RATIO = np.array([0.6])
 # A double's likelihood is smooth in μ, zero without a second image, and the same at μ and 1 / μ. So
 # these three ratios fix a quartic.
 _NODES = np.array([0.3, 0.6, 0.9])
-_TOLERANCE = 2.0  # Of log probability; a last Newton step is taken for each lens.
-_LONGEST_START = 1.0  # In any parameter, beyond which the first order is no guide to the fit.
+_TOLERANCE = 2.0  # The log probability may stay this far short, as each lens gets a Newton step.
+_LONGEST_START = 1.0  # Beyond this change in any parameter, the first order is no guide.
 
 
 class LensLikelihood:
@@ -36,14 +36,14 @@ class LensLikelihood:
         self._offset = self._prior.log_density(self._best.parameters) - to_beat
 
     def doubles(self, delays: Floats, mu: Floats) -> Floats:
-        """For each flux ratio (rows) and delay."""
+        """The log ratio of a double, for each flux ratio (rows) and delay."""
         values = [[self.of(Images.of(x, y)) for x in delays[:, None]] for y in _NODES[:, None]]
         nodes = np.r_[0.0, _NODES, 1 / _NODES[-1]]
         known = np.vstack([np.zeros(len(delays)), values, values[-1]])
         return np.vander(mu, len(nodes)) @ np.linalg.solve(np.vander(nodes), known)
 
     def of(self, images: Images) -> float:
-        """For any images."""
+        """The log ratio for any images."""
         nearby = self._best.like(self._predict(images, self._best.parameters))
         return self._offset + nearby.log_likelihood + newton_step(nearby, self._prior)[1]
 

@@ -7,15 +7,15 @@ import numpy as np
 
 from astro_fluc.methods.rows import Floats
 
-Draw = Callable[[int], tuple[Floats, Floats]]  # From a count to as many scores and their weights.
-Watcher = Callable[[float], object]  # Is told what share of the most null draws has been made.
+Draw = Callable[[int], tuple[Floats, Floats]]  # It draws so many scores, with their weights.
+Watcher = Callable[[float], object]  # It is told what share of the most null draws has been made.
 
 VERDICTS = {"strong": 0.001, "probable": 0.01, "possible": 0.05}
 SMALLEST_FAP = 1e-9  # One lens among ten million can then pass a false-discovery rate of 1%.
 CHECKED_FAP = 1e-4  # The smallest that simulated light curves have confirmed by brute force.
 MIN_NULLS, MAX_NULLS = 200, 1_000_000
 _FIRST_BATCH, _LARGEST_BATCH = 120, 960  # Each batch doubles the draws, as far as a cache holds.
-_CLEARLY = 3.0  # Standard errors above the weakest verdict, where a rough probability will do.
+_CLEARLY = 3.0  # This many standard errors above the weakest verdict, a rough probability will do.
 # A Bayes factor passes B at most 1 / B of the time. It does so far more rarely when even a lens
 # would seldom score as high; but then neither model fits, so no more than this factor is claimed.
 # A strong verdict then needs a Bayes factor of five.
@@ -30,6 +30,11 @@ def own_stream(rng: Any, curve: Floats) -> np.random.Generator:
     """Random numbers that differ from curve to curve, so that a survey's sampling errors cancel."""
     seed = np.random.default_rng(rng).integers(np.iinfo(np.int64).max)
     return np.random.default_rng([seed, curve.argmax(), curve.argmin()])
+
+
+def recorded_seed(rng: Any) -> int | None:
+    """What a result's settings keep of ``rng``. A generator cannot be written down."""
+    return int(rng) if isinstance(rng, int | np.integer) else None
 
 
 def check_max_nulls(limit: Any) -> None:
@@ -72,7 +77,7 @@ def sampling_settings(
 ) -> dict[str, Any]:
     """The settings that every false-alarm probability records; ``levels`` follow `VERDICTS`."""
     return {
-        "rng": rng if isinstance(rng, int | np.integer) else None,
+        "rng": recorded_seed(rng),
         "max_nulls": limit,
         "n_nulls": count,
         "fap_extrapolated": extrapolated,

@@ -3,6 +3,9 @@
 The fits without a lens measure how the flux and the position follow the seeing, how the position
 follows the flux, and how much it wanders. Each trial object of `blend.kinds` predicts those, at
 each angle on the sky. A lens also predicts an echo and a motion, at each delay from zero.
+
+A kind's evidence is the sum Z = Σ P(trial) P(angle) P(wander | trial) L, where the likelihood L is
+a product of normal densities, one for each measured slope. docs/classifying.rst lists the trials.
 """
 
 from collections.abc import Mapping
@@ -18,24 +21,26 @@ from astro_fluc.methods.evidence.peaks import log_mean_exp
 from astro_fluc.methods.evidence.plane import Plane
 from astro_fluc.methods.evidence.signature import DIRECTIONS, MISLED, Signature, log_normal
 from astro_fluc.methods.evidence.statistic import Statistic
-from astro_fluc.methods.evidence.templates import BRIGHTER_LEADS, SHARES
+from astro_fluc.methods.evidence.templates import LEAD_CHANCES, SHARES
 from astro_fluc.methods.gaussian.regression import Estimate
 from astro_fluc.methods.rows import Floats
 
 # Shen et al. (arXiv:2208.04979) find that 6.2e-4 of luminous quasars are double at 0.3-3 arcsec,
 # in unknown shares of lenses and pairs. That a fifth show a host or a star is our own assumption.
 USUAL_PRIOR = {"single": 0.7994, "neighbour": 0.2, "pair": 3e-4, "lens": 3e-4}
-# Among lenses: doubles with a delay in the range and with a shorter one, doubles whose delay is so
-# long that they look like a pair, and quads.
+# Lenses divide into doubles with a delay in the range, those with a shorter one, those whose delay
+# is so long that they look like a pair, and quads.
 _IN_RANGE, _SHORTER, _LONGER, _QUADS = 0.6, 0.2, 0.05, 0.15
-_SHORT_DELAYS = np.array([0.125, 0.375, 0.625, 0.875])  # Over the shortest trial delay.
-# The grid of a double's motion on each axis, as the separation in arcsec that an ideal centroid
-# would need; and its fractional scatter about each point, since the PSF's scale is not known.
+# These are shares of the shortest trial delay.
+_SHORT_DELAYS = np.array([0.125, 0.375, 0.625, 0.875])
+# A double's motion on each axis lies on a grid of the separations, in arcsec, that an ideal
+# centroid would need. It scatters about each point by this share, since the PSF's scale is not
+# known.
 _STEP, _PULL_SCATTER = 0.2, 0.18
 _MOTIONS = _STEP * np.arange(-12, 13, dtype=np.float32)
 _MOTION_SCATTER = (_STEP / 2) ** 2 + (_PULL_SCATTER * _MOTIONS) ** 2
 _GRID_SIZE = len(SHARES) // 2 * len(_MOTIONS) ** 2
-_NEGLIGIBLE = -40.0  # A log ratio that adds nothing; lower ones are slow in single precision.
+_NEGLIGIBLE = -40.0  # This log ratio adds nothing, and lower ones are slow in single precision.
 
 
 class Kinds:
@@ -84,7 +89,7 @@ class Kinds:
         """
         joint, short = self._joint, ((0, 0), (0, len(_SHORT_DELAYS)))
         if joint is None:
-            by_ratio = self._doubles.reshape(len(kinds.RATIOS), -1)
+            by_ratio = self._doubles.reshape(len(kinds.COMPANION_RATIOS), -1)
             heights = log_mean_exp(by_ratio, 1) + np.log(self._doubles.size)
             return heights[:, None] + np.pad(self._flux.log_ratios, short)
         across, across_top = self._motion_factors(joint.across)
@@ -96,8 +101,8 @@ class Kinds:
             chances = np.tile(chances.reshape(-1, len(_MOTIONS), len(_MOTIONS)), (2, 1, 1))
             along, along_top = self._motion_factors(match)
             levels.append(np.log((along @ chances * across).sum(axis=2)) + along_top + top)
-        leads = np.log(len(SHARES) * np.array([BRIGHTER_LEADS, 1 - BRIGHTER_LEADS]) / (1 + MISLED))
-        motion = np.logaddexp.reduce(levels) + across_top + leads.repeat(len(SHARES) // 2)[:, None]
+        leads = np.log(len(SHARES) * LEAD_CHANCES / (1 + MISLED))
+        motion = np.logaddexp.reduce(levels) + across_top + leads[:, None]
         return motion + np.pad(joint.echoes, short)
 
     @cached_property

@@ -12,17 +12,18 @@ from astro_fluc.methods.evidence.motion import JointStatistic, Separation
 from astro_fluc.methods.flags import Flag, raised
 from astro_fluc.methods.rows import Floats, Integers
 
-_MULTIPLES = np.arange(1, 5)  # Of the delay; not even an evenly spaced quad has all four echoes.
-_NEARBY = np.linspace(-1, 1, 9)  # Steps by which a period may differ from the best delay.
-_SIGNIFICANT = 1.8  # Standard deviations; chance lifts three lags so far in one curve of 2,000.
+_MULTIPLES = np.arange(1, 5)  # Not even an evenly spaced quad has an echo at all four.
+_NEARBY = np.linspace(-1, 1, 9)  # A period may differ from the best delay by up to a step.
+_SIGNIFICANT = 1.8  # Chance lifts three lags by this many deviations in one curve of 2,000.
 _STRONG_MEMORY = 0.6  # Chance stays below it even for the fewest epochs that are allowed.
-_COMPARABLE = 1 / 3  # Of the first echo. A lens's innovations have no further ones.
+_COMPARABLE = 1 / 3  # A lens's innovations have no further echo with this share of the first.
 
-_CLEAR = 5.0  # The ln(Bayes factor) at which a resemblance is named: odds of 150 to 1.
-_PAIR = 0.1  # The least wander of two quasars, in arcsec for a change in flux of 100%.
-_ONE_SIDED = 10.0  # Its lead over instrumental errors, which in real data are not quite round.
-_WIDEST = 3.0  # In arcsec; a survey on the ground would have split a wider pair.
-_FOLLOWS = 5.0  # Standard deviations of the correlation between the noises of flux and position.
+_CLEAR = 5.0  # A resemblance is named at this ln(Bayes factor), which is odds of 150 to 1.
+_PAIR = 0.1  # Two quasars wander by at least this many arcsec for a change in flux of 100%.
+# The wander must beat instrumental errors by this, as real ones are not quite round.
+_ONE_SIDED = 10.0
+_WIDEST = 3.0  # A survey on the ground would have split a pair that is more arcsec apart.
+_FOLLOWS = 5.0  # The noises of flux and position must correlate by this many standard deviations.
 
 
 def veto(unlensed: Unlensed, delay: float) -> Flag | None:
@@ -38,7 +39,7 @@ def veto(unlensed: Unlensed, delay: float) -> Flag | None:
 
 
 def resemblances(joint: JointStatistic, kinds: Kinds) -> list[Flag]:
-    """For a curve that is no clear lens."""
+    """Flags for what the motion looks like, in a curve that is no clear lens."""
     value, variance = joint.likeliest.regression.estimate("in step")
     in_step = (value**2 / variance - np.log1p(1 / variance)) / 2
     is_pair = joint.motion.wander > _PAIR and _ONE_SIDED < joint.one_sided < np.inf
@@ -55,7 +56,7 @@ def follows_seeing(joint: JointStatistic) -> bool:
 
 
 def about_lens(joint: JointStatistic, separation: Separation, is_quad: bool) -> list[Flag]:
-    """For a result that has a verdict."""
+    """Flags that qualify a verdict."""
     return raised(
         {
             "second_delay": is_quad,

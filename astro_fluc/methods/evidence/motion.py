@@ -2,6 +2,10 @@
 
 The motion is linear in the separation, whose normal prior is integrated exactly. The wander is
 averaged over under both hypotheses: fitted once without a lens, it would take up the lens's motion.
+
+With a template's slope u and information v on one axis, and a prior of mean m and variance s², the
+Bayes factor is (1 + s² v)^-½ exp[(s² u² + 2 m u - m² v) / 2 (1 + s² v)]. docs/centroid.rst states
+the method, whose idea is from Springer & Ofek 2021, arXiv:2101.11024.
 """
 
 from functools import cached_property
@@ -11,7 +15,7 @@ import numpy as np
 
 from astro_fluc.methods.blend.centroid import Motion
 from astro_fluc.methods.blend.images import position_angle
-from astro_fluc.methods.evidence.echo import strength
+from astro_fluc.methods.evidence.echo import LEAST_INFORMATION, strength
 from astro_fluc.methods.evidence.peaks import Peak, log_mean_exp
 from astro_fluc.methods.evidence.signature import Hint
 from astro_fluc.methods.evidence.statistic import TYPICAL_RATIOS, Statistic, normal_cdf
@@ -19,25 +23,27 @@ from astro_fluc.methods.evidence.templates import TEMPLATE_RATIOS, templates
 from astro_fluc.methods.gaussian.regression import Fitted, Regression
 from astro_fluc.methods.rows import Floats
 
-# From none through microlensing's to that of a wide pair of quasars, and their prior chances.
+# The levels of wander run from none, through microlensing's, to that of a wide pair of quasars.
 WANDERS = np.array([0.0, 0.02, 0.06, 0.18, 0.54])
 _CHANCES = np.array([0.35, 0.3, 0.28, 0.05, 0.02])
 WANDER_STEP = np.log(3.0)
-# Days. Delays are uniform in their logarithm above it, as lenses' roughly are, and rarer below it,
-# where a smooth source leaves a slight echo in the flux.
+# Above this many days, delays are uniform in their logarithm, as lenses' roughly are. They are
+# rarer below it, where a smooth source leaves a slight echo in the flux.
 _SHORT_DELAY = 25.0
-_TYPICAL_SEPARATIONS = np.array([0.67, 1.0, 1.33])  # Of the lenses that ``sensitivity`` counts.
-_TYPICAL_WANDER = 0.06  # Of such a lens: its microlensing, and the errors of its template.
-# The signal over the noise at which half the lenses injected into real ZTF quasars are recovered,
-# and the width of its logarithm: a new source varies more or less than the one that was seen.
-_VISIBLE, _VISIBLE_WIDTH = 7.0, 0.85
-TEMPERING = 0.7  # The power of the positions' likelihood that makes simulated intervals cover.
+_TYPICAL_SEPARATIONS = np.array([0.67, 1.0, 1.33])  # ``sensitivity`` counts lenses like these.
+_TYPICAL_WANDER = 0.06  # Such a lens wanders by its microlensing, and by its template's errors.
+# Half the lenses injected into real ZTF quasars are recovered at this ratio of signal to noise. Its
+# logarithm has a width, since a new source varies more or less than the one that was seen.
+_HALF_RECOVERED, _RECOVERY_WIDTH = 7.0, 0.85
+# With this power of the positions' likelihood, simulated intervals cover the truth.
+TEMPERING = 0.7
 _UNCHANGED = 1.0  # Wander that takes up less than one degree of freedom leaves a match as it is.
-_HOPELESS = 8.0  # A level of wander whose log likelihood is this far below a lesser one's.
-_LEAST_INFORMATION = 1e-12  # For a source that does not vary.
-_LEAST_PULL = 0.2  # Of that in the median seeing; a straight line must not reverse the motion.
-_NOTABLE_WANDER = 3.0  # The rise in log likelihood from which other errors are tried in its place.
-_MEASURED = 2.0  # Standard deviations; any less, and the direction is uncertain by over 30°.
+_HOPELESS = 8.0  # No more wander is tried once a level's log likelihood is this far below the last.
+# A row keeps this share of the median seeing's motion, or a straight line could reverse it.
+_LEAST_PULL = 0.2
+# If wander gains this much log likelihood, other errors are tried in its place.
+_NOTABLE_WANDER = 3.0
+_MEASURED = 2.0  # With fewer standard deviations, the direction is uncertain by over 30°.
 
 
 def delay_prior(delays: Floats) -> Floats:
@@ -64,11 +70,11 @@ class MatchedFilter(NamedTuple):
         slope = regression.base.innovations.astype(white.dtype) @ white
         information = np.einsum("ij,ij->j", white, white) - (overlap * coefficients).sum(axis=0)
         slope = slope - regression.coefficients @ overlap
-        return cls(regression, fitted, slope, np.maximum(information, _LEAST_INFORMATION), *prior)
+        return cls(regression, fitted, slope, np.maximum(information, LEAST_INFORMATION), *prior)
 
     @property
     def variance(self) -> Floats:
-        """Of the separation along this axis, after the data."""
+        """The posterior variance of the separation along this axis."""
         return 1 / (self.information + 1 / self.prior_variance)
 
     @property
@@ -121,8 +127,8 @@ class JointStatistic:
     def __init__(self, flux: Statistic, motion: Motion, hint: Hint) -> None:
         self.flux, self.motion, self.delays = flux, motion, flux.delays
         self._priors = np.repeat([hint.mean, hint.variance], len(self.delays), axis=2)
-        width = np.nan_to_num(motion.rows["seeing_departure"])
-        pull = np.maximum(1 + hint.pull_slope * width, _LEAST_PULL)
+        departure = np.nan_to_num(motion.rows["seeing_departure"])
+        pull = np.maximum(1 + hint.pull_slope * departure, _LEAST_PULL)
         self.templates = templates(motion, flux.unlensed.grid.shifts, pull)
         fit, place = motion.fit, int(np.searchsorted(WANDERS, motion.wander))
         peak = np.sqrt(2 * np.pi / (fit.information + fit.process.prior.precision)[0, 0])
@@ -147,7 +153,7 @@ class JointStatistic:
 
     @property
     def log_likelihoods(self) -> Floats:
-        """Without a lens, at each level of wander that has a match."""
+        """The log likelihood without a lens, at each level of wander that has a match."""
         return np.array([each.regression.log_likelihood for each in self.along])
 
     @property
@@ -176,10 +182,10 @@ class JointStatistic:
         flux = strength(TEMPLATE_RATIOS)[:, None] * self.flux.echoes.deviation
         total = np.sqrt(_TYPICAL_SEPARATIONS[:, None, None] ** 2 * positions + flux**2)
         typical = total[:, TYPICAL_RATIOS[0] < TEMPLATE_RATIOS]
-        return float(normal_cdf(np.log(typical / _VISIBLE) / _VISIBLE_WIDTH).mean())
+        return float(normal_cdf(np.log(typical / _HALF_RECOVERED) / _RECOVERY_WIDTH).mean())
 
     def separation(self, log_posterior: Floats, peak: Peak) -> Separation:
-        """Averaged over the flux ratios, the levels of wander and the delays within one peak."""
+        """The mean over the flux ratios, the levels of wander and the delays within one peak."""
         step = self.delays[1] - self.delays[0]
         inside = (self.delays > peak.delay_lo - step) & (self.delays < peak.delay_hi + step)
         heights = np.where(inside, log_posterior, -np.inf).ravel()

@@ -1,8 +1,14 @@
-"""Scores without a lens, by importance sampling (Owen & Zhou 2000, JASA 95, 135, equation 10).
+"""Scores without a lens, by importance sampling from a mixture (Owen & Zhou 2000, JASA 95, 135).
 
 Without a lens the slopes of the flux's likelihood, and of the positions', are independent Gaussian
 fields. So null scores need no null light curves. Most draws get a bump in one field or both, at a
-random trial lens. A draw's weight is the null's density over the mean of those of all the kinds.
+random trial lens. For the null's density p and each kind's density qₖ, a draw's weight is
+
+    w = p / ⟨qₖ⟩ = 1 / ⟨exp(bₖ z - bₖ² / 2)⟩,
+
+where bₖ is the bump's height, z the flux's slope in deviations, and the mean is over the kinds and
+the delays. A bump of rms σ in the positions' slopes x and y multiplies its term by
+exp[σ² (x² + y²) / 2 (1 + σ²)] / (1 + σ²).
 """
 
 import numpy as np
@@ -12,18 +18,19 @@ from astro_fluc.methods.evidence.statistic import LARGEST_EXPONENT, Statistic
 from astro_fluc.methods.evidence.templates import SHARES
 from astro_fluc.methods.rows import Floats, Integers
 
-# Each kind of draw: the flux's bump in standard deviations, and whether the positions have one. A
+# Each kind of draw has a bump in the flux, in deviations, and may have one in the positions. A
 # bump serves scores within about one of it, and the highest lies near a probability of 1e-9.
 _FLUX_ALONE = np.array([[0, 0, 1.8, 3.2, 4.6, 6.2], [0, 0, 0, 0, 0, 0]], np.float32)
 _WITH_POSITIONS = np.array([[0, 0, 0, 3.5, 2.5, 5.5], [0, 0, 1, 0, 1, 1]], np.float32)
 _MOTION = 3.0  # The rms of that bump on each axis; one in fifteen reaches a probability of 1e-10.
-# The slopes' variance over the model's. Shared errors differ in kind from one real quasar to the
+# The slopes vary more than the model says. Shared errors differ in kind from one real quasar to the
 # next, and their size is fitted to a few slow swings.
 DISPERSION = 1.1
-_ALIKE = 0.9  # The correlation above which one template stands for those of the delays beside it.
+_ALIKE = 0.9  # One template stands for those beside it that correlate with it by more than this.
 _LONGEST_STRIDE = 6
-_TIE_BREAK = 1e-4  # Added to the variances, or rounding would decide which trial is drawn first.
-_NEGLIGIBLE = 3e-3  # The share of a slope's variance that a draw may lack.
+# Without this in the variances, rounding would decide which trial is drawn first.
+_TIE_BREAK = 1e-4
+_NEGLIGIBLE = 3e-3  # A draw may lack this share of a slope's variance.
 
 
 class Nulls:

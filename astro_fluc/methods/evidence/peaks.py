@@ -6,11 +6,11 @@ import numpy as np
 
 from astro_fluc.methods.rows import ONE_SIGMA, Floats
 
-MOST_CANDIDATES = 6  # As many as a quad has delays.
+MOST_CANDIDATES = 6  # A quad has this many delays.
 DOMINANT = 0.8  # A best peak with less of the probability than this leaves the delay in doubt.
-_LEAST_PROBABILITY = 0.01  # Of a peak that is worth listing.
+_LEAST_PROBABILITY = 0.01  # A less probable peak is not worth listing.
 _VALLEY = 1.0  # A peak ends where the log likelihood rises again by this much.
-_SUBSTEPS = 8  # Between trial delays, so that the quantiles of a narrow peak do not jump.
+_SUBSTEPS = 8  # With so many between trial delays, the quantiles of a narrow peak do not jump.
 
 
 class Peak(NamedTuple):

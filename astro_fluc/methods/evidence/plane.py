@@ -5,7 +5,8 @@ are fitted across the line that leaves least of them.
 
 References
 ----------
-Satterthwaite 1946, Biometrics Bulletin 2, 110, for the distribution of a sum of squares.
+Satterthwaite 1946, Biometrics Bulletin 2, 110, for the distribution of a sum of squares:
+Σ λₖ χ²₁ is nearly c χ²_ν, with c = Σ λₖ² / Σ λₖ and ν = Σ λₖ / c.
 """
 
 from typing import NamedTuple
@@ -15,10 +16,10 @@ import numpy as np
 from astro_fluc.methods.evidence.motion import JointStatistic
 from astro_fluc.methods.evidence.templates import SHARES
 
-_DELAYS = 10  # Templates for each order of the images, spread evenly in the delay's logarithm.
-_SEPARATION = 1.2  # The rms of their sum's size, in arcsec.
+_DELAYS = 10  # Each order of the images gets so many templates, even in the delay's logarithm.
+_SEPARATION = 1.2  # Their sum has this rms size, in arcsec.
 # Microlensing is a sum of cosines that fall as a random walk's do, from this rms in arcsec.
-_MICROLENSING, _HARMONICS = 0.004, np.arange(1, 25)
+_SLOW_MOTION, _HARMONICS = 0.004, np.arange(1, 25)
 # The line and the shared errors were fitted to the same rows, so only about 3% of simulated doubles
 # pass this nominal chance.
 _QUAD = 0.18
@@ -38,7 +39,7 @@ class Plane(NamedTuple):
         delays = np.unique(np.geomspace(1, count, _DELAYS).astype(int) - 1)
         columns = np.concatenate([delays, delays + count * len(SHARES) // 2])
         slow = np.cos(np.pi * np.outer(rows.time / rows.time[-1], _HARMONICS)) / _HARMONICS
-        others = across.whitened(across.fit(np.hstack([rows.value, _MICROLENSING * slow])))
+        others = across.whitened(across.fit(np.hstack([rows.value, _SLOW_MOTION * slow])))
         copies = across.whitened(joint.across.fitted, columns) * _SEPARATION / np.sqrt(len(columns))
         values, shapes = others[:, :2], np.hstack([others[:, 2:], copies])
 
@@ -52,5 +53,5 @@ class Plane(NamedTuple):
 
     @property
     def is_quad(self) -> bool:
-        """For a lens that was found."""
+        """Whether a lens that was found has four images."""
         return self.chance < _QUAD

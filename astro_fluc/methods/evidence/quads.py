@@ -17,13 +17,15 @@ from astro_fluc.methods.rows import Floats
 
 # A pair's echo, of strength aᵢaⱼ / Σa², is as weak as that of a double with these flux ratios.
 _PAIR_RATIOS = np.array([0.08, 0.16, 0.26, 0.38])
-_FLUXES = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.15)  # Tried for each image; fainter ones do not show.
-_APART = 3  # Steps; delays that are closer make one peak, which must count once.
-# In log likelihood: what three and four arrivals pay beyond the price of the search, chiefly for
-# their fitted fluxes, and the lead that sets one layout apart from another.
+# Each image tries these. Fainter ones do not show.
+_FLUXES = (1.0, 0.85, 0.7, 0.55, 0.4, 0.25, 0.15)
+_APART = 3  # Delays that are fewer steps apart make one peak, which must count once.
+# Three and four arrivals pay this log likelihood beyond the price of the search, chiefly for their
+# fitted fluxes. One layout must lead another by the margin to be told apart from it.
 _SURCHARGE, _MARGIN = {3: 3.0, 4: 9.0}, 3.0
-_NOMINEES = 5  # For each number of arrivals: more than the layouts that share most delays.
-# Powers of the best fluxes to first order, which noise spreads out.
+# Each number of arrivals gets more nominees than there are layouts that share most delays.
+_NOMINEES = 5
+# Noise spreads out the best fluxes to first order, so these powers of them are tried.
 _EVENNESS = np.array([1.0, 0.6, 0.3])
 
 

@@ -9,17 +9,18 @@ from astro_fluc.methods.blend import kinds
 from astro_fluc.methods.blend.centroid import Motion
 from astro_fluc.methods.blend.nuisance import Budget
 from astro_fluc.methods.blend.seeing import SEEING_SPREAD, SLOPES, Response
-from astro_fluc.methods.evidence.templates import BRIGHTER_LEADS, SHARES
+from astro_fluc.methods.evidence.templates import LEAD_CHANCES, SHARES
 from astro_fluc.methods.gaussian.regression import Estimate
 from astro_fluc.methods.rows import Floats
 
-# From the axis of the wander. They lie closer together than any trial's own scatter.
+# The angles are from the axis of the wander. They lie closer together than any trial's own scatter.
 _ANGLES = np.linspace(0, 2 * np.pi, 40, endpoint=False)
 DIRECTIONS = np.array([np.cos(_ANGLES), np.sin(_ANGLES)])
 MISLED = 0.01  # The chance that the response to the seeing says nothing true of the motion.
-_GALAXY_SHIFT = 0.02  # What a lens galaxy adds to the position's slope, in arcsec.
-_WIDEST_HINT = 0.8  # The rms of a lens's motion on each axis where nothing is known, in arcsec.
-_HINT_FLOOR, _HINT_SCATTER = 0.12, 0.2  # Added to a hint's rms: in arcsec, and over its size.
+_GALAXY_SHIFT = 0.02  # A lens galaxy adds about this to the position's slope, in arcsec.
+_WIDEST_HINT = 0.8  # If nothing is known, a lens's motion has this rms on each axis, in arcsec.
+# A hint's rms is widened by this many arcsec, and this share of its size.
+_HINT_FLOOR, _HINT_SCATTER = 0.12, 0.2
 
 
 class Hint(NamedTuple):
@@ -67,7 +68,7 @@ class Signature:
     def hint(self) -> Hint:
         """The mean and variance of the motion of the trial doubles that match."""
         count, points = len(SHARES) // 2, self.points
-        leads = np.log([2 * BRIGHTER_LEADS, 2 - 2 * BRIGHTER_LEADS]).repeat(count)
+        leads = np.log(2 * LEAD_CHANCES)
         if not self.response:
             return Hint(
                 np.zeros((2, 2 * count)), np.full((2, 2 * count), _WIDEST_HINT**2), leads, 0
@@ -89,7 +90,7 @@ class Signature:
         )
 
     def slopes(self) -> Estimate | None:
-        """Of ln(flux) and of the position east and north, as a lens's images are to explain them.
+        """The slopes of ln(flux) and of the position east and north, for a lens to explain.
 
         The variances include what a single quasar, a lens galaxy or the PSF's shape may add.
         """

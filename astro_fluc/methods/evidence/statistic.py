@@ -1,4 +1,7 @@
-"""The score: the log Bayes factor for a lens, over uniform priors on delay and flux ratio."""
+"""The score: the log Bayes factor for a lens, over uniform priors on delay and flux ratio.
+
+It is ln ⟨exp ℓ(Δ, μ)⟩, for the log likelihood ratio ℓ of `echo` or `exact`.
+"""
 
 from functools import cached_property
 
@@ -11,7 +14,7 @@ from astro_fluc.methods.evidence.peaks import Peak, log_mean_exp, measure_peak, 
 from astro_fluc.methods.rows import Floats
 
 RATIOS = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.9])
-TYPICAL_RATIOS = np.linspace(0.35, 0.95, 7)  # Of the lenses that ``sensitivity`` counts.
+TYPICAL_RATIOS = np.linspace(0.35, 0.95, 7)  # ``sensitivity`` counts lenses like these.
 # A lens passes fap = 0.01 half of the time if its mean slope is this many standard deviations.
 _VISIBLE = 2.75
 # A spectrum that the model cannot follow leaves echoes of both signs, and a lens a positive one.
@@ -20,13 +23,15 @@ _MISFIT_ODDS, _NEGATIVE_RATIOS = 0.05, np.array([-0.3, -0.7])
 # The exact likelihood is worth its cost once the Bayes factor times the sensitivity reaches this.
 # Below it, either no verdict is near or the data are so poor that the first order is all but exact.
 _WORTH_REFINING = 0.5
-_MOST_REFINED, _MINOR = 3, 0.1  # Peaks; and the probability below which one hardly moves the score.
+# At most so many peaks are refined, and a less probable one hardly moves the score.
+_MOST_REFINED, _MINOR = 3, 0.1
 _CORE = 3.0  # A peak's core is within this of its top, in log likelihood.
-_CORE_POINTS = 5  # Across it, which is enough for a correction that is smoother than the peak.
+_CORE_POINTS = 5  # So many are enough for a correction that is smoother than the peak.
 _FINE_RATIOS = np.linspace(0.025, 0.975, 39)
 _ZOOM_POINTS, _MOST_ZOOMS = 9, 3  # Three zooms resolve a twentieth of a step.
-_ZOOM_WIDTHS, _ZOOM_SPACINGS = 1.6, 1.5  # A zoom's reach: intervals, or at least earlier spacings.
-LARGEST_EXPONENT = 80.0  # That single precision holds.
+# A zoom reaches this many intervals either way, and at least this many earlier spacings.
+_ZOOM_WIDTHS, _ZOOM_SPACINGS = 1.6, 1.5
+LARGEST_EXPONENT = 80.0  # Single precision holds no larger exponential.
 
 
 def normal_cdf(sigmas: Floats) -> Floats:

@@ -2,8 +2,11 @@
 
 If the trailing image has the share b of the light and the leading one a = 1 - b, the flux is
 (a + b z) f, where z delays the source f. The centroid moves towards the trailing image by the
-separation times a b (z - 1) f. Dividing one by the other gives the paper's reconstruction, here
-as a Wiener filter, which also converges for equal images and for a brighter trailing one.
+separation times a b (z - 1) f. Dividing one by the other gives the paper's reconstruction (its
+equation 4). Here that is a Wiener filter, which also converges for equal images and for a brighter
+trailing one. With the share S of signal, it turns the flux into the template by
+
+    a b (z - 1) (a + b / z) / [S |a + b z|² + (1 - S) (a² + b²)].
 """
 
 import numpy as np
@@ -12,14 +15,16 @@ from astro_fluc.methods.blend.centroid import Motion
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats, Integers
 
-# The middle of each pair of the flux's trial ratios, for a fainter trailing image and a brighter.
+# These lie midway in each pair of the flux's trial ratios. The trailing image is the fainter for
+# the first three, and the brighter for the rest.
 TEMPLATE_RATIOS = np.array([0.225, 0.525, 0.825] * 2)
 SHARES = np.r_[TEMPLATE_RATIOS[:3], np.ones(3)] / (1 + TEMPLATE_RATIOS)
-BRIGHTER_LEADS = 0.85  # The share of doubles in which the first image to arrive is the brighter.
-_REACH = 4  # Delays each way; the filter has fallen to a few percent there.
-# The share of the blend's estimate that is signal, at the frequencies where the images cancel.
+_BRIGHTER_LEADS = 0.85  # In this share of doubles, the first image to arrive is the brighter.
+LEAD_CHANCES = np.repeat([_BRIGHTER_LEADS, 1 - _BRIGHTER_LEADS], len(SHARES) // 2)
+_REACH = 4  # This many delays either way, the filter has fallen to a few percent.
+# Where the images cancel, this share of the blend's estimate is taken to be signal.
 _SIGNAL = 0.9
-_PHASES = 64  # Around the unit circle, which is many times the reach.
+_PHASES = 64  # The unit circle needs many more points than the filter has taps.
 
 
 def filter_taps(shares: Floats) -> Floats:
@@ -41,7 +46,7 @@ def templates(motion: Motion, shifts: Integers, pull: Floats) -> Floats:
     ``pull`` is how much more each row moves, in its own seeing, than in the median one.
     """
     cells, per_flux = motion.cells + motion.margin, pull * motion.rows["per_flux"]
-    return _filtered(motion.blend, cells, per_flux, shifts, _TAPS)
+    return _filtered(motion.smooth_flux, cells, per_flux, shifts, _TAPS)
 
 
 @compiled

@@ -137,7 +137,7 @@ def _kalman_filter(
 
     With a row's loadings H, the state's mean m and its covariance P, these are v = y - H m,
     S = H P Hᵀ + noise and K = P Hᵀ / S (Kalman 1960). P is kept as diag(amplitudes) - Q, so that
-    a step in time only scales Q.
+    a step in time only scales Q by the decays φ.
     """
     rows, terms = loadings.shape
     gain, deviation, innovations = np.empty((rows, terms)), np.empty(rows), np.empty(rows)
@@ -146,15 +146,15 @@ def _kalman_filter(
     for i in range(rows):
         s, v = noise[i], values[i]
         for j in range(terms):
-            h, fade, last_gain = loadings[i, j], decay[i, j], ph[j] * inverse_s
+            h, phi, last_gain = loadings[i, j], decay[i, j], ph[j] * inverse_s
             total = amplitudes[j] * h
             for k in range(terms):
-                value = (q[j, k] + last_gain * ph[k]) * (fade * decay[i, k])
+                value = (q[j, k] + last_gain * ph[k]) * (phi * decay[i, k])
                 q[j, k] = value
                 total -= value * loadings[i, k]
             gain[i, j] = total
             s += h * total
-            m[j] *= fade
+            m[j] *= phi
             v -= h * m[j]
         inverse_s, deviation[i] = 1.0 / s, np.sqrt(s)
         innovations[i] = v / deviation[i]
@@ -170,6 +170,7 @@ def _kalman_filter(
 def _forward(
     loadings: Floats, decay: Floats, gain: Floats, deviation: Floats, curves: Floats, solve: bool
 ) -> Floats:
+    """L⁻¹ curves if ``solve``, and otherwise L curves."""
     result, columns = np.empty(curves.shape, curves.dtype), curves.shape[1]
     state = np.zeros((gain.shape[1], columns), curves.dtype)
     residual = np.zeros(columns, curves.dtype)
@@ -197,6 +198,7 @@ def _forward(
 def _backward(
     loadings: Floats, decay: Floats, gain: Floats, deviation: Floats, white: Floats
 ) -> Floats:
+    """L⁻ᵀ white, by the transpose of the forward steps."""
     result = np.empty(white.shape)
     state = np.zeros((white.shape[1], gain.shape[1]))
     for i in range(len(white) - 1, -1, -1):
@@ -214,23 +216,27 @@ def _backward(
 def _inverse(
     loadings: Floats, decay: Floats, gain: Floats, deviation: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """The backward recursion of the Kalman smoother, with one pass over its matrix for each row."""
+    """The backward recursion of the Kalman smoother, with one pass over its matrix for each row.
+
+    With the filter's symbols, N ← φ [Hᵀ H / S + (1 - K H)ᵀ N (1 - K H)] φ, and a row's element on
+    the diagonal of C⁻¹ is 1 / S + Kᵀ N K. ``nk`` holds N K.
+    """
     rows, terms = loadings.shape
     diagonal, traces, generators = 1.0 / deviation**2, np.zeros(terms), np.zeros((rows, terms))
-    spread, cross, following = np.zeros((terms, terms)), np.zeros(terms), np.zeros(terms)
+    n, nk, next_nk = np.zeros((terms, terms)), np.zeros(terms), np.zeros(terms)
     for i in range(rows - 1, -1, -1):
         for j in range(terms):
-            diagonal[i] += gain[i, j] * cross[j]
+            diagonal[i] += gain[i, j] * nk[j]
         for j in range(terms):
-            loading, fade = loadings[i, j], decay[i, j]
-            generators[i, j] = along = loading * diagonal[i] - cross[j]
-            fresh = 1.0 - fade**2 if i else 1.0  # The share of the term's variance that is new.
-            traces[j] += fresh * (spread[j, j] + loading * (along - cross[j]))
+            h, phi = loadings[i, j], decay[i, j]
+            generators[i, j] = generator = h * diagonal[i] - nk[j]
+            fresh = 1.0 - phi**2 if i else 1.0  # This share of the term's variance is new.
+            traces[j] += fresh * (n[j, j] + h * (generator - nk[j]))
             total = 0.0
             for k in range(terms):
-                value = spread[j, k] + along * loadings[i, k] - loading * cross[k]
-                spread[j, k] = value = value * (fade * decay[i, k])
+                value = n[j, k] + generator * loadings[i, k] - h * nk[k]
+                n[j, k] = value = value * (phi * decay[i, k])
                 total += value * gain[i - 1, k]
-            following[j] = total
-        cross, following = following, cross
+            next_nk[j] = total
+        nk, next_nk = next_nk, nk
     return diagonal, traces, generators

@@ -14,7 +14,7 @@ from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.gaussian.covariance import Terms
 from astro_fluc.methods.rows import Floats, Integers
 
-_STEP = 1e-4  # Of a finite difference, for parameters that are scaled to about one.
+_STEP = 1e-4  # This finite difference suits parameters that are scaled to about one.
 
 
 class Schedule(NamedTuple):
@@ -32,7 +32,7 @@ class Schedule(NamedTuple):
 
     @classmethod
     def of(cls, time: Floats, arrivals: Floats) -> "Schedule":
-        """For images that arrive at these times, in any order and from any origin."""
+        """The schedule for images that arrive at these times, in any order and from any origin."""
         seen = time[:, None] - (arrivals - arrivals.min())
         knots, index = np.unique(seen, return_inverse=True)
         return cls(knots, *_allocate(index.reshape(seen.shape), len(knots)))
@@ -176,16 +176,18 @@ def _filter(
     """The state is the source's terms, the further terms, and the slots.
 
     ``upper`` is the covariance of the terms with the whole state, and ``lower`` that of the slots.
-    ``gains`` is filled in, unless it is empty.
+    ``gains`` is filled in, unless it is empty. The update is Kalman's (1960): with a row's loadings
+    H and the state's covariance P, the residual's variance is S = H P Hᵀ + noise, and P loses
+    P Hᵀ H P / S. ``ph`` holds P Hᵀ.
     """
     rows, poles = len(values), len(rates)
     terms, most = poles + len(amplitudes), in_use.max()
     upper, lower = np.zeros((terms, terms + most)), np.zeros((most, most))
-    state, cross, stationary = np.zeros(terms + most), np.zeros(terms + most), np.empty(terms)
+    state, ph, stationary = np.zeros(terms + most), np.zeros(terms + most), np.empty(terms)
     for j in range(terms):
         upper[j, j] = stationary[j] = powers[j] if j < poles else amplitudes[j - poles]
     residuals, variances, fades = np.empty(rows), np.empty(rows), np.ones(terms)
-    of_slots, knot = cross[terms:], 0
+    of_slots, knot = ph[terms:], 0
     for i in range(rows):
         used, size = in_use[i], terms + in_use[i]
         while knot < reached[i]:
@@ -211,11 +213,11 @@ def _filter(
                     total += upper[j, k]
                 upper[j, terms + slot] = total
             for k in range(size):
-                cross[k] = 0.0
+                ph[k] = 0.0
             for j in range(poles):
                 value += state[j]
                 for k in range(size):
-                    cross[k] += upper[j, k]
+                    ph[k] += upper[j, k]
             for k in range(used):
                 lower[slot, k] = lower[k, slot] = of_slots[k]
             state[terms + slot] = value
@@ -223,39 +225,39 @@ def _filter(
 
         residual, variance = values[i], noise[i]
         for k in range(size):
-            cross[k] = 0.0
+            ph[k] = 0.0
         for j in range(poles, terms):
             loading = loadings[i, j - poles]
             if loading != 0.0:
                 residual -= loading * state[j]
                 for k in range(size):
-                    cross[k] += loading * upper[j, k]
+                    ph[k] += loading * upper[j, k]
         for n in range(slots.shape[1]):
             slot, weight = slots[i, n], response[i, n]
             residual -= weight * state[terms + slot]
             for j in range(terms):
-                cross[j] += weight * upper[j, terms + slot]
+                ph[j] += weight * upper[j, terms + slot]
             for k in range(used):
                 of_slots[k] += weight * lower[slot, k]
         for j in range(poles, terms):
-            variance += loadings[i, j - poles] * cross[j]
+            variance += loadings[i, j - poles] * ph[j]
         for n in range(slots.shape[1]):
             variance += response[i, n] * of_slots[slots[i, n]]
 
         precision = 1.0 / variance
         for j in range(terms):
-            gain = cross[j] * precision
+            gain = ph[j] * precision
             for k in range(size):
-                upper[j, k] -= gain * cross[k]
+                upper[j, k] -= gain * ph[k]
         for j in range(used):
             gain = of_slots[j] * precision
             for k in range(used):
                 lower[j, k] -= gain * of_slots[k]
         for k in range(size):
-            state[k] += cross[k] * precision * residual
+            state[k] += ph[k] * precision * residual
         residuals[i], variances[i] = residual, variance
         for k in range(size if len(gains) else 0):
-            gains[i, k] = cross[k] * precision
+            gains[i, k] = ph[k] * precision
     return residuals, variances
 
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms, multiply
-from astro_fluc.methods.rows import Floats, sums
+from astro_fluc.methods.rows import Floats, slices, sums
 
-_ROUNDING = 1e-13  # The filter's rounding errors, over the terms' variance.
+_ROUNDING = 1e-13  # The filter's rounding errors reach this share of the terms' variance.
 
 
 class Prior(NamedTuple):
@@ -19,21 +19,20 @@ class Prior(NamedTuple):
 
     @classmethod
     def around(cls, value: float, width: float) -> "Prior":
-        """For the logarithm of one positive value."""
+        """The prior of the logarithm of one positive value."""
         return cls(np.log([value]), np.array([[width**-2.0]]))
 
     @classmethod
     def joint(cls, priors: "list[Prior]") -> "Prior":
-        """Of independent sets of parameters, in order."""
+        """The prior of independent sets of parameters, in order."""
         mean = np.concatenate([prior.mean for prior in priors])
-        precision, start = np.zeros((len(mean), len(mean))), 0
-        for prior in priors:
-            block = slice(start, start := start + len(prior.mean))
+        precision = np.zeros((len(mean), len(mean)))
+        for prior, block in zip(priors, slices(len(x.mean) for x in priors), strict=True):
             precision[block, block] = prior.precision
         return cls(mean, precision)
 
     def log_density(self, parameters: Floats) -> float:
-        """Zero at the mean."""
+        """The logarithm of the density, less that at the mean."""
         offset = parameters - self.mean
         return -0.5 * float(offset @ self.precision @ offset)
 

@@ -9,11 +9,11 @@ from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.rows import Floats
 
 _MOST_STEPS = 50  # A fit takes about five; this only bounds one that crawls along a ridge.
-_LONGEST_STEP = 1.5  # In any one parameter, beyond which the likelihood is far from quadratic.
+_LONGEST_STEP = 1.5  # Beyond this step in any one parameter, the likelihood is far from quadratic.
 # The logarithm of a small variance has little information, and a plain step in it overshoots.
 _DAMPING = 0.5
-_SHRINK, _MOST_SHRINKS = 0.4, 8  # The line search, which ends at a thousandth of the full step.
-_TRUSTED = 1.0  # The longest Newton step in any parameter that is taken without a look.
+_SHRINK, _MOST_SHRINKS = 0.4, 8  # The line search ends at a thousandth of the full step.
+_TRUSTED = 1.0  # A Newton step up to this long in each parameter is taken without a look.
 
 
 class Evaluation(Protocol):
@@ -33,7 +33,11 @@ Point = TypeVar("Point", bound=Evaluation)
 
 
 class Laplace(NamedTuple):
-    """The normal approximation to a posterior; ``log_evidence`` is of the mean likelihood."""
+    """The normal approximation to a posterior, by Laplace's method.
+
+    ``log_evidence`` is that of the likelihood's mean over the prior. For the prior's precision P
+    and the information I, it is the peak's height plus ½ ln(det P / det(I + P)).
+    """
 
     mean: Floats
     covariance: Floats

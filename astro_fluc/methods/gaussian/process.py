@@ -13,10 +13,9 @@ import numpy as np
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior, noise_floor
 from astro_fluc.methods.gaussian.optimise import maximise
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import SIGMA_PER_MEDIAN, Floats, is_local_maximum, named_slices
 
 OUTLIER_SIGMA = 4.0  # Normal noise passes this once in 16,000 rows.
-_SIGMA_PER_MEDIAN = 1.4826  # The standard deviation of normal noise over its median size.
 
 
 class Process:
@@ -28,8 +27,8 @@ class Process:
         self.time, self.kernels, self.noises = time, dict(kernels), dict(noises)
         parts: dict[str, Kernel | Noise] = {**kernels, **noises}
         self.prior = Prior.joint([part.prior for part in parts.values()])
-        self.parameters_of = _slices({name: len(part.prior.mean) for name, part in parts.items()})
-        self.terms_of = _slices({name: len(kernel.rates) for name, kernel in kernels.items()})
+        self.parameters_of = named_slices({name: len(x.prior.mean) for name, x in parts.items()})
+        self.terms_of = named_slices({name: len(kernel.rates) for name, kernel in kernels.items()})
         loadings, rates, shares, *_ = zip(*kernels.values(), strict=True)
         self.terms = Terms.at(time, np.concatenate(rates), np.concatenate(loadings, axis=1))
         self._shares = np.concatenate(shares)
@@ -104,14 +103,12 @@ class Conditioned:
         """
         alpha, precision = self.covariance.alpha, self.covariance.inverse.diagonal
         size, middle = np.abs(alpha) / np.sqrt(precision), len(alpha) // 2
-        padded = np.concatenate([[0.0], size, [0.0]])
-        limit = OUTLIER_SIGMA * _SIGMA_PER_MEDIAN * np.partition(size, middle)[middle]
-        is_outlier = (size > limit) & (size >= padded[2:]) & (size >= padded[:-2])
-        return np.where(is_outlier, alpha / precision, 0.0)
+        limit = OUTLIER_SIGMA * SIGMA_PER_MEDIAN * np.partition(size, middle)[middle]
+        return np.where((size > limit) & is_local_maximum(size), alpha / precision, 0.0)
 
     @cached_property
     def gradient(self) -> Floats:
-        """Of the log likelihood: ½ αᵀ C' α - ½ tr(C⁻¹ C') for each derivative C'."""
+        """The log likelihood's gradient is ½ αᵀ C' α - ½ tr(C⁻¹ C'), for each derivative C'."""
         alpha, inverse = self.covariance.alpha, self.covariance.inverse
         by_term = (alpha @ self.covariance.products - inverse.traces) / 2
         by_noise = self.noise_parts @ (alpha**2 - inverse.diagonal)
@@ -126,10 +123,5 @@ class Conditioned:
 
     @cached_property
     def information(self) -> Floats:
-        """The average of the observed and the expected information, which needs no trace."""
+        """The average of the observed and the expected information, ½ αᵀ C' C⁻¹ C' α."""
         return self.responses.T @ self.responses / 2
-
-
-def _slices(sizes: Mapping[str, int]) -> dict[str, slice]:
-    end = 0
-    return {name: slice(end, end := end + size) for name, size in sizes.items()}

@@ -1,6 +1,8 @@
 """Known shapes of unknown size beside a Gaussian process, by Woodbury's identity.
 
-As terms of the filter they would cost the square of their number in each row.
+As terms of the filter they would cost the square of their number in each row. For shapes X and
+a unit normal prior, the coefficients have the covariance (1 + Xᵀ C⁻¹ X)⁻¹, and their mean is that
+times Xᵀ C⁻¹ values.
 """
 
 from collections.abc import Mapping
@@ -9,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from astro_fluc.methods.gaussian.covariance import Covariance
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import Floats, named_slices
 
-_UNMEASURED = 1e-6  # The least precision that the data are taken to have, over the prior's.
+_UNMEASURED = 1e-6  # The data are taken to have at least this share of the prior's precision.
 
 
 class Estimate(NamedTuple):
@@ -27,8 +29,7 @@ class Shapes:
     def __init__(self, columns: Mapping[str, Floats]) -> None:
         self.columns = dict(columns)
         self.matrix = np.concatenate(list(columns.values()), axis=1)
-        ends = np.cumsum([each.shape[1] for each in columns.values()]).tolist()
-        self.of = dict(zip(columns, map(slice, [0, *ends], ends), strict=False))
+        self.of = named_slices({name: each.shape[1] for name, each in columns.items()})
 
     def sum(self, coefficients: Floats, *names: str) -> Floats:
         """The part of a fit that these sets make. A set that is absent makes none."""

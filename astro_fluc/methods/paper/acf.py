@@ -1,4 +1,4 @@
-"""The autocorrelation of the flux F, or of its difference series H."""
+"""The autocorrelation of the flux F, or of its difference series H (the paper's equation 8)."""
 
 import numpy as np
 

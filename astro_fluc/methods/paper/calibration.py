@@ -15,11 +15,13 @@ from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper.counting import CountedAlarms
 from astro_fluc.methods.rows import ONE_SIGMA, Floats, Photometry
 
-Measure = Callable[[Floats], tuple[float, float]]  # From fluxes to their score and delay.
+# It gives the score and the delay of some fluxes.
+Measure = Callable[[Floats], tuple[float, float]]
 
-_BATCH = 16  # Null curves at a time, which is about as few as a result without a lens needs.
-_LENSES, _SIMILAR = 150, 60  # Simulated for an interval; those kept fix its ends to about 20%.
-_RATIOS = (0.15, 1.0)  # Of those lenses: the likelihood's range.
+_BATCH = 16  # A result without a lens needs about this many null curves.
+# An interval simulates so many lenses, and those kept fix its ends to about 20%.
+_LENSES, _SIMILAR = 150, 60
+_RATIO_RANGE = (0.15, 1.0)  # Those lenses span the flux ratios that the likelihood searches.
 
 
 def calibrate(
@@ -61,9 +63,9 @@ def calibrate(
 def _interval(
     outcome: Outcome, measure: Measure, model: Unlensed, rng: np.random.Generator
 ) -> tuple[float, float]:
-    """From the errors made on simulated lenses near this delay that score about the same."""
+    """The 68% range of the errors on simulated lenses near this delay that score about the same."""
     delays = outcome.delay + outcome.settings["delay_step"] * rng.uniform(-1, 1, _LENSES)
-    lenses = zip(delays, rng.uniform(*_RATIOS, _LENSES), strict=True)
+    lenses = zip(delays, rng.uniform(*_RATIO_RANGE, _LENSES), strict=True)
     scores, found = np.transpose([measure(lensed_flux(model, rng, *lens)) for lens in lenses])
     errors = (found - delays)[np.argsort(np.abs(scores - outcome.score))[:_SIMILAR]]
     over, under = np.quantile(errors, ONE_SIGMA[::-1])

@@ -1,5 +1,7 @@
 """False-alarm probabilities from counting null light curves, for a score that is no likelihood.
 
+If k of n null curves beat the data, the probability is (k + 1) / (n + 1).
+
 References
 ----------
 Besag & Clifford 1991, Biometrika 78, 301.
@@ -14,9 +16,9 @@ from astro_fluc.methods.evidence.false_alarms import VERDICTS, sampling_settings
 from astro_fluc.methods.rows import Floats
 
 SMALLEST_COUNTED_FAP = 1e-6  # A fitted tail is trusted for three decades beyond the usual count.
-_ENOUGH = 12  # Null curves that beat the data; this many fix the probability to about 30%.
-_TAIL = 40  # The highest null scores, which set how fast the probability falls beyond them.
-_ANCHOR = 4  # The rank from which it falls so, since the very highest scores are noisy.
+_ENOUGH = 12  # So many null curves that beat the data fix the probability to about 30%.
+_TAIL = 40  # So many of the highest null scores set how fast the probability falls beyond them.
+_ANCHOR = 4  # It falls so from this rank, since the very highest scores are noisy.
 
 
 class CountedAlarms:

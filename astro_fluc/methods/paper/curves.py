@@ -9,8 +9,8 @@ from astro_fluc.methods.paper.shifts import SMALLEST_WEIGHT
 from astro_fluc.methods.rows import Floats
 
 TRIAL_RATIO = 0.3
-# The weight of a term. It moves a score by far less than counting such curves can measure, and
-# keeps the series from reaching further back as a light curve grows.
+# A term of this weight moves a score by far less than counting such curves can measure. Leaving it
+# out keeps the series from reaching further back as a light curve grows.
 _NEGLIGIBLE_IN_SIMULATIONS = 1e-3
 
 

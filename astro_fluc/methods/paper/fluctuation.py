@@ -1,4 +1,8 @@
-"""The fluctuation ε(Δt): the summed squared steps of the reconstructed brighter image."""
+"""The fluctuation ε(Δt): the summed squared steps of the reconstructed brighter image.
+
+It is the paper's equation 5, ε = Σ [f(tᵢ₊₁) - f(tᵢ)]², with the image f(t) = Σ (-μ)ⁿ F(t - nΔt) of
+its equation 4.
+"""
 
 import numpy as np
 
@@ -14,7 +18,10 @@ from astro_fluc.methods.paper.shifts import (
 from astro_fluc.methods.paper.tabulated import LONGEST_TABLE, ROUNDING, by_table, common_step
 from astro_fluc.methods.rows import Floats, Integers
 
-_ON_THE_GRID = 2e-7  # In steps: times are rounded to 1e-8 days, and a step may be a tenth of one.
+# Times are rounded to 1e-8 days, which is this share of a step of a tenth of a day.
+_ON_THE_GRID = 2e-7
+_ROWS_PER_TERM = 8  # A table with more rows for each term costs more than interpolating.
+_LONGEST_SHIFT = 1e9  # Beyond this many of the shortest interval, a table loses too many digits.
 
 
 def fluctuation_reference(
@@ -59,10 +66,12 @@ def _positive_side(
     slope, reach = slopes(time, flux), np.max(delays * (terms - 1))
     # The table places each pair of epochs within reach, so it does not suit crowded ones.
     pairs = np.mean(np.arange(len(time)) - np.searchsorted(time, time - reach))
-    worth_a_table = reach < step * min(LONGEST_TABLE, 8 * terms.sum()) and pairs < terms.sum()
+    worth_a_table = (
+        reach < step * min(LONGEST_TABLE, _ROWS_PER_TERM * terms.sum()) and pairs < terms.sum()
+    )
     # The table adds up changes of slope, which cancel badly between nearly coincident epochs.
     # The error grows with the shift, but the long shifts have small weights.
-    accurate = min(reach, delays.max() / (1 - mu)) < 1e9 * np.diff(time).min()
+    accurate = min(reach, delays.max() / (1 - mu)) < _LONGEST_SHIFT * np.diff(time).min()
     if not (worth_a_table and accurate):
         return _by_interpolation(time, flux, slope, delays, mu, terms)
     return by_table(time, flux, slope, delays, mu, terms, step)
@@ -79,7 +88,7 @@ def _cells(time: Floats, step: float, most_per_epoch: float) -> Integers | None:
 
 @compiled
 def _by_recursion(flux: Floats, cells: Integers, strides: Integers, mu: float) -> Floats:
-    """On an even grid the whole series is f(t) = F(t) - μ f(t - Δt)."""
+    """On an even grid the whole series is f(t) = F(t) - μ f(t - Δt), the paper's equation 3."""
     epsilon, image = np.empty(len(strides)), np.empty(len(flux))
     for k, stride in enumerate(strides):
         for j in range(min(stride, len(flux))):

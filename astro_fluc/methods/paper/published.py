@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from astro_fluc.exceptions import DataError
+from astro_fluc.methods.delays import check_within_span
+from astro_fluc.methods.evidence.peaks import MOST_CANDIDATES
 from astro_fluc.methods.flags import Flag, raised
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper.curves import TRIAL_RATIO, acf_curve, fluctuation_curve
@@ -27,7 +29,10 @@ from astro_fluc.methods.rows import Floats, Photometry
 
 RULE_OPTIONS = tuple(field.name for field in fields(Rules))
 OPTIONS = ("smoothing", "max_gap", "min_length", "iterations", "delay_step", *RULE_OPTIONS)
-_MOST_CANDIDATES = 6
+_BLUR = 0.4  # Smoothing moves a real minimum by up to this share of its scale.
+_USEFUL_LENGTH = 0.75  # Σ flattens beyond this share of a stretch, which would hide its scatter.
+_RIPPLING = 2  # Smoothing over fewer cadences leaves the ripple of even sampling.
+_NEAR_SMOOTHING = 3  # Within this many scales of zero, smoothed noise can leave its own minimum.
 
 
 class Detector:
@@ -75,11 +80,9 @@ class Detector:
         pairs = self._pairs(sigma, negative, positive)
         best = pairs[0]
 
-        # How far the position of a real minimum may be off.
-        tolerance = max(self.step, self.scan.cadence, 0.4 * np.mean(self.scan.scales or 0.0))
+        tolerance = max(self.step, self.scan.cadence, _BLUR * np.mean(self.scan.scales or 0.0))
         pairs = without_harmonics(pairs, self.statistic_options.get("mu", 0.0), tolerance)
-        # Σ flattens as the delay nears the length of a stretch, which would hide its scatter.
-        too_long = int(np.sum(self.delays > 0.75 * self.scan.longest))
+        too_long = int(np.sum(self.delays > _USEFUL_LENGTH * self.scan.longest))
         beyond = self._beyond_the_dip(sigma)
         background = beyond[: max(len(beyond) - too_long, 2)]
         quad = find_quad(pairs, background, tolerance, self.rules)
@@ -92,7 +95,7 @@ class Detector:
             if not (self.scan.scales or stands_out(background, self.rules.unsmoothed_threshold)):
                 verdict = "none"
             rivals = [pair for pair in pairs[1:] if pair.depth > self.rules.relaxed_depth]
-            pairs, accepted = [best, *rivals][:_MOST_CANDIDATES], int(verdict != "none")
+            pairs, accepted = [best, *rivals][:MOST_CANDIDATES], int(verdict != "none")
             arrivals, n_images = np.array([0.0, best.delay]) if accepted else None, 1 + accepted
         return Outcome(
             self.method,
@@ -114,16 +117,11 @@ class Detector:
         )
 
     def _check_range(self, max_delay: float | None) -> None:
-        span = self.scan.time[-1] - self.scan.time[0]
         if self.scan.n_epochs < SHORTEST_STRETCH:
             raise DataError(
                 f"too few epochs: there are {self.scan.n_epochs} and {SHORTEST_STRETCH} are needed"
             )
-        if max_delay is not None and max_delay > span:
-            raise DataError(
-                f"max_delay, {max_delay:g} days, is longer than the data, which span {span:.4g}; "
-                "lower it"
-            )
+        check_within_span("max_delay", max_delay, self.scan.time[-1] - self.scan.time[0])
         if np.sum(self.delays >= self.min_delay) < 3:
             raise DataError(
                 f"fewer than 3 trial delays lie between {self.min_delay:.4g} and "
@@ -136,7 +134,7 @@ class Detector:
         """Σ turned so that a lens makes minima, and freed of ripple."""
         sigma = self.sign * curve["sigma"]
         scan = self.scan
-        rough = min(scan.scales, default=0.0) < 2 * scan.cadence
+        rough = min(scan.scales, default=0.0) < _RIPPLING * scan.cadence
         if scan.even and rough and self.step < scan.cadence * (1 - 1e-6):
             return remove_ripple(self.delays, sigma, scan.cadence)
         return sigma
@@ -169,9 +167,9 @@ class Detector:
     def _flags(self, best: Pair, unordered_quad: bool) -> tuple[Flag, ...]:
         scan = self.scan
         cautions = {
-            "short_stretches": (2 * scan.n_epochs < len(scan.time)),
+            "short_stretches": 2 * scan.n_epochs < len(scan.time),
             "beyond_stretches": self.delays[-1] > scan.longest,
-            "near_smoothing": (best.delay < 3 * max(scan.scales, default=0.0)),
+            "near_smoothing": best.delay < _NEAR_SMOOTHING * max(scan.scales, default=0.0),
             "jumps": scan.jumpy,
             "unordered_quad": unordered_quad,
         }

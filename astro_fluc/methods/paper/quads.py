@@ -9,9 +9,12 @@ from numpy.typing import NDArray
 from astro_fluc.methods.paper.selection import Pair, Rules, level_and_scatter
 from astro_fluc.methods.rows import Floats
 
-_MOST_PAIRS = 14
-_CLEAR_MARGIN = 0.5  # In scatters.
-_FAINTEST_SHARE = 0.25  # Of the deepest pair; the side lobes of smoothing stay below this.
+_DELAYS = 6  # Four images have this many delays between them.
+_MOST_PAIRS = 14  # This leaves room for chance minima among those, and bounds the layouts tried.
+_CLEAR_MARGIN = 0.5  # One layout must beat another by this many scatters.
+_FAINTEST_SHARE = 0.25  # The side lobes of smoothing stay below this share of the deepest pair.
+_HARMONIC_ROOM = 2.5  # Noise may make a harmonic this many times as deep as expected.
+_JOINTLY = 1.5  # The further pairs together must pass this many times the threshold for one.
 
 
 class Quad(NamedTuple):
@@ -28,7 +31,7 @@ def without_harmonics(pairs: list[Pair], mu: float, tolerance: float) -> list[Pa
     def explains(parent: Pair, pair: Pair) -> bool:
         n = round(parent.delay / pair.delay)
         in_place = n > 1 and n % 2 == 1 and abs(parent.delay / n - pair.delay) <= tolerance
-        return in_place and 0 < pair.depth < 2.5 * mu ** (n - 1) * parent.depth
+        return in_place and 0 < pair.depth < _HARMONIC_ROOM * mu ** (n - 1) * parent.depth
 
     return [
         pair
@@ -56,7 +59,7 @@ def find_quad(pairs: list[Pair], background: Floats, tolerance: float, rules: Ru
     heights = (np.array([pair.depth for pair in pairs]) + level) / scatter
     large = heights > _FAINTEST_SHARE * heights[0]
     firm = large & (heights > rules.quad_threshold)
-    if not firm[0] or firm.sum() > 6:
+    if not firm[0] or firm.sum() > _DELAYS:
         return None
 
     members, arrivals = _four_images(delays, heights, firm, tolerance, rules.quad_threshold)
@@ -79,14 +82,14 @@ def _four_images(
     for miss in misses[misses.min(axis=2).max(axis=1) <= tolerance]:
         nearest = miss.argmin(axis=1)
         members = sorted(set(nearest.tolist()))
-        if len(members) < 5 or firm[members].sum() < firm.sum():
+        if len(members) < _DELAYS - 1 or firm[members].sum() < firm.sum():
             continue
         # A double has the deepest pair too, so only the others are evidence for four images.
         evidence = _jointly(heights[members[1:]])
         # And each image must be needed for pairs that the other three do not explain.
         others = (nearest[(earlier != image) & (later != image)] for image in range(4))
         weakest = min(_jointly(heights[np.setdiff1d(members, rest)]) for rest in others)
-        if evidence > 1.5 * threshold and weakest > threshold:
+        if evidence > _JOINTLY * threshold and weakest > threshold:
             # Least squares: each time is its mean lag behind the four images.
             lags = np.zeros((4, 4))
             lags[later, earlier] = delays[nearest]
@@ -116,7 +119,7 @@ def _three_images(
     for three in combinations(np.flatnonzero(clear | firm).tolist(), 3):
         a, b, c = np.sort(delays[list(three)])
         members = sorted({*three, *np.flatnonzero(firm).tolist()})
-        if firm[list(three)].sum() >= 2 and abs(a + b - c) <= tolerance and len(members) <= 6:
+        if firm[list(three)].sum() >= 2 and abs(a + b - c) <= tolerance and len(members) <= _DELAYS:
             return members
     return []
 

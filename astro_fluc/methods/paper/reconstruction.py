@@ -1,4 +1,7 @@
-"""The image light curves that add up to a blend, for given delays and ratios."""
+"""The image light curves that add up to a blend, for given delays and ratios.
+
+For two images this is the paper's equation 4. For more, it is the same series from equation 1.
+"""
 
 import numpy as np
 

@@ -13,7 +13,7 @@ from astro_fluc.methods.paper.smoothing import MAX_ITERATIONS, MAX_SCALES, autom
 from astro_fluc.methods.rows import Floats, Photometry
 
 Auto = Literal["auto"]
-Statistic = Callable[[Floats, Floats, Floats], Floats]  # Of time, flux and trial delays.
+Statistic = Callable[[Floats, Floats, Floats], Floats]  # It takes time, flux and trial delays.
 
 
 def normalise(curve: Floats) -> Floats:

@@ -7,9 +7,13 @@ import numpy as np
 from astro_fluc.exceptions import DataError
 from astro_fluc.methods.rows import Floats, Photometry, average
 
-SHORTEST_STRETCH = 10
-_ONE_NIGHT = 0.45
-_JUMP = 9.0  # Median steps; about six standard deviations.
+SHORTEST_STRETCH = 10  # Fewer epochs give no useful statistic.
+_ONE_NIGHT = 0.45  # Exposures that are fewer days apart belong to one visit.
+_JUMP = 9.0  # This many median steps are about six standard deviations.
+# Sampling is even if this share of the intervals lies this near to a whole number of cadences.
+_MOST_INTERVALS, _NEARLY_WHOLE = 0.8, 0.1
+# A gap is bridged up to this many days or cadences. The halves keep whole numbers off the limit.
+_GAP_DAYS, _GAP_CADENCES = 20.5, 8.5
 
 
 def combine_simultaneous(time: Floats, flux: Floats, error: Floats) -> tuple[Floats, ...]:
@@ -39,12 +43,13 @@ def typical_cadence(time: Floats) -> float:
 def is_even(time: Floats, cadence: float) -> bool:
     """Whether most intervals are close to a whole number of cadences."""
     intervals = np.diff(time) / cadence
-    return bool(np.mean(np.abs(intervals - np.maximum(np.rint(intervals), 1)) < 0.1) > 0.8)
+    misses = np.abs(intervals - np.maximum(np.rint(intervals), 1))
+    return bool(np.mean(misses < _NEARLY_WHOLE) > _MOST_INTERVALS)
 
 
 def automatic_gap(cadence: float) -> float:
-    """Long enough to bridge bad weather and the bright Moon, but not a season out of sight."""
-    return max(20.5, 8.5 * cadence)
+    """A gap that bridges bad weather and the bright Moon, but not a season out of sight."""
+    return max(_GAP_DAYS, _GAP_CADENCES * cadence)
 
 
 def split(time: Floats, max_gap: float | None) -> list[slice]:

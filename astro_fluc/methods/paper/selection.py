@@ -1,4 +1,8 @@
-"""From a normalised curve to pairs of minima, and the published verdict on a double."""
+"""From a normalised curve to pairs of minima, and the published verdict on a double.
+
+The rules are from Bag, Shafieloo, Liao & Treu 2022, ApJ 927, 191, as its first author's public demo
+has them. A constant may differ from that paper's, so each is an option.
+"""
 
 from dataclasses import dataclass, fields
 from typing import NamedTuple
@@ -6,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.methods.paper.scan import positive
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import SIGMA_PER_MEDIAN, Floats
 
-_MOST_MINIMA = 30
+_MOST_MINIMA = 30  # On each side, this is far more than any rule looks at.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -105,7 +109,7 @@ def match(negative: list[Minimum], positive: list[Minimum], rules: Rules) -> lis
 def level_and_scatter(background: Floats) -> tuple[float, float]:
     """The median of Σ away from the central dip, and a standard deviation that ignores minima."""
     level = np.median(background)
-    return float(level), float(1.4826 * np.median(np.abs(background - level)))
+    return float(level), float(SIGMA_PER_MEDIAN * np.median(np.abs(background - level)))
 
 
 def stands_out(background: Floats, threshold: float) -> bool:

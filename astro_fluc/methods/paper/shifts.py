@@ -6,7 +6,7 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats, Integers
 
-MAX_INTERPOLATIONS = 20_000_000_000  # About a minute.
+MAX_INTERPOLATIONS = 20_000_000_000  # So many take about a minute.
 SMALLEST_WEIGHT = 5e-8  # Terms below this leave both ε and Σ within 1e-6 of the infinite sum.
 
 

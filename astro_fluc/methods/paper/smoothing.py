@@ -1,4 +1,8 @@
-"""Iterative Gaussian smoothing, and the scales that suit a light curve."""
+"""Iterative Gaussian smoothing, and the scales that suit a light curve.
+
+Each pass adds Σ wⱼ (Fⱼ - sⱼ) / Σ wⱼ to the smooth curve s(t), with wⱼ = exp[-(t - tⱼ)² / 2δ²] for
+the scale δ (Bag, Shafieloo, Liao & Treu 2022, ApJ 927, 191). Here wⱼ is also divided by σⱼ².
+"""
 
 import numpy as np
 
@@ -8,10 +12,11 @@ from astro_fluc.methods.rows import Floats, Integers
 
 MAX_ITERATIONS = 1000
 MAX_SCALES = 100
-# Around each epoch. Both their spacing and their reach leave errors of about 1e-10 in a weight.
+# Each epoch has so many nodes. Their spacing and their reach leave errors near 1e-10 in a weight.
 _NODES, _NODES_PER_SCALE = 24, 2.2
 _DAILY_SCALES = (3.0, 4.0, 5.0)
-_LAG = 6  # Epochs over which the source's own variation is measured.
+_LAG = 6  # The source's own variation is measured over this many epochs.
+_SCALE_PER_CROSSOVER = 0.58  # Daily data get the published scales from a crossover of 1.7 days.
 _NEGLIGIBLE = 0.2  # A crossover below this many cadences counts as no noise.
 
 
@@ -82,7 +87,7 @@ def automatic_scales(
         return ()
     # Longer scales would suppress more noise, but blur the shortest delays into the central dip.
     longest = max(min(np.sqrt(cadence), cadence), cadence / 2)
-    factor = min(0.58 * crossover * cadence, longest)
+    factor = min(_SCALE_PER_CROSSOVER * crossover * cadence, longest)
     return tuple(float(f"{scale * factor:.2g}") for scale in _DAILY_SCALES)
 
 

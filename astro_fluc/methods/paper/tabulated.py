@@ -11,9 +11,8 @@ from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats, Integers
 
 LONGEST_TABLE = 100_000
-ROUNDING = 1e-11  # How far off its grid np.arange may leave a delay, relative to the longest.
-_BLOCK = 64
-_PAGE = 400
+ROUNDING = 1e-11  # np.arange may leave a delay off its grid by this share of the longest.
+_BLOCK, _PAGE = 64, 400  # A page of so many epochs by so many shifts takes 200 kB.
 
 
 def common_step(delays: Floats) -> float:

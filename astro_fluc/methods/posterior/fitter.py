@@ -6,7 +6,6 @@ import numpy as np
 
 from astro_fluc.exceptions import DataError, PositionError
 from astro_fluc.methods.blend.images import direction, position_angle
-from astro_fluc.methods.blend.nuisance import budget_of
 from astro_fluc.methods.blend.positions import has_scale
 from astro_fluc.methods.blend.seeing import correct
 from astro_fluc.methods.cautions import about_fit
@@ -15,21 +14,16 @@ from astro_fluc.methods.evidence import mimics
 from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.flags import Flag, raised
 from astro_fluc.methods.posterior.doubts import doubt_premise
-from astro_fluc.methods.posterior.measurements import (
-    NO_AXES,
-    LogFlux,
-    averaging_time,
-    gather,
-)
-from astro_fluc.methods.posterior.model import Lens, Model, has_flicker
+from astro_fluc.methods.posterior.measurements import NO_AXES, LogFlux, averaging_time, gather
+from astro_fluc.methods.posterior.model import Lens, Model
 from astro_fluc.methods.posterior.priors import ANY_ANGLE, ANY_SEPARATION, Distribution, Priors
-from astro_fluc.methods.posterior.progress import SILENT, Progress
 from astro_fluc.methods.posterior.sampling import Mixture, Sample, importance_sample
 from astro_fluc.methods.posterior.search import best_evidence, locate_posterior
 from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE, Posterior, cautions, summarise
+from astro_fluc.methods.progress import SILENT, Progress
 from astro_fluc.methods.rows import Floats, Photometry
 
-_NOTABLE = 1.5  # Days of averaging, over which a rough source's delay is blurred.
+_NOTABLE = 1.5  # Averaging over more days than this blurs a rough source's delay.
 
 
 def fit_lens(
@@ -52,18 +46,9 @@ def fit_lens(
             flags.append(Flag.of("fitted_flux_alone", cause=str(reason).partition(";")[0]))
     flags += raised({"averaged": width > _NOTABLE}, days=width)
     joint = evidence.joint if evidence else None
-    along = partial(
-        gather,
-        flux,
-        width,
-        evidence.total_response if evidence else None,
-        joint.motion if joint else None,
-    )
-    measurements, rms = along(axes), flux.unlensed.scale
-    both = along(joint.motion.axes) if joint else measurements
-    slopes = evidence.signature.slopes() if evidence else None
-    scale = budget_of(photometry).psf_scale
-    model = Model(measurements, priors, rms, has_flicker(gather(flux, width), rms), slopes, scale)
+    # The doubts need both axes, so rows that are past the limit with those are refused at once.
+    both = gather(flux, width, evidence, joint.motion.axes if joint else NO_AXES)
+    model = Model.of(flux, width, priors, evidence, axes)
 
     no_delay = np.zeros(len(priors.delay))
     start = model.best_at(no_delay, model.prior.mean).parameters
@@ -75,7 +60,7 @@ def fit_lens(
         weights,
         effective_size=sample.effective_size,
         score=0.0,
-        measurements=measurements,
+        measurements=model.measurements,
         zero=flux.logarithm.zero,
         level=flux.logarithm.level,
         outliers=flux.unlensed.outliers,

@@ -5,11 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.methods.posterior.model import Lens
-from astro_fluc.methods.posterior.progress import SILENT, Progress
+from astro_fluc.methods.posterior.sampling import resample
 from astro_fluc.methods.posterior.summary import Posterior
+from astro_fluc.methods.progress import SILENT, Progress
 from astro_fluc.methods.rows import Floats
 
-_PAIRS = 100  # Of opposite draws. The errors are then good to 7%, and the means far better.
+_PAIRS = 100  # With so many opposite draws the errors are good to 7%, and the means far better.
 
 
 class Curves(NamedTuple):
@@ -23,14 +24,13 @@ def separate(
     posterior: Posterior, time: Floats, rng: np.random.Generator, progress: Progress = SILENT
 ) -> Curves:
     """The images at these times, which may be in any order."""
-    order = np.argsort(posterior.samples.delay[:, 0])
-    even = (np.arange(_PAIRS) + rng.random()) / _PAIRS
+    drawn = resample(posterior.samples.delay[:, 0], posterior.weights, _PAIRS, rng)
     # A measured ratio includes the mean microlensing, which must then be taken out to count once.
     is_measured = bool(np.ptp(posterior.samples.mu, axis=0).all())
     rows = len(posterior.measurements.series.rows)
-    # Welford's running mean and sum of squares.
+    # The mean and the sum of squares are updated by Welford's method.
     count, mean, squares = 0, np.zeros(1), np.zeros(1)
-    for index in order[np.searchsorted(np.cumsum(posterior.weights[order])[:-1], even)]:
+    for index in drawn:
         blend = Lens(*(field[index] for field in posterior.samples)).blend(posterior.measurements)
         expected, scatter = blend.conditional(time, rng)
         for shared, own in (expected + scatter, expected - scatter):

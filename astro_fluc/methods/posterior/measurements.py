@@ -13,6 +13,7 @@ from astro_fluc.methods.blend.images import IDEAL
 from astro_fluc.methods.blend.model import Series
 from astro_fluc.methods.blend.seeing import Response
 from astro_fluc.methods.blend.source import Logarithm
+from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.kernels import Kernel
 from astro_fluc.methods.rows import Floats, Integers, Rows, average, median
@@ -20,14 +21,14 @@ from astro_fluc.methods.rows import Floats, Integers, Rows, average, median
 # The filter's cost grows as the square of the epochs within a delay. This many leave daily data as
 # they are, over the usual range of delays.
 MOST_WITHIN_DELAY = 132
-MOST_WORK = 2e8  # Rows times the square of their terms, at which a fit would take most of an hour.
-_OWN_ZERO = 5.0  # Of log likelihood, by which another zero of flux must beat the flux's own.
-_FLARE = 2.0  # In error bars: a row this far above the smooth curve is expanded about itself.
-# In arcsec. A host or lens galaxy with a fifth of the light, 0.5 arcsec from the images' centre,
-# moves the centroid by this times the flux's relative change.
-_IN_STEP = 0.1
+MOST_WORK = 2e8  # At so many rows times their terms squared, a fit would take most of an hour.
+_OWN_ZERO = 5.0  # Another zero of flux must beat the flux's own by this in log likelihood.
+_FLARE = 2.0  # A row that is this many error bars above the smooth curve is expanded about itself.
+# A host or lens galaxy with a fifth of the light, 0.5 arcsec from the images' centre, moves the
+# centroid by this many arcsec times the flux's relative change.
+_HOST_PULL = 0.1
 NO_AXES = np.empty((0, 2))
-SEEING_NODES = np.array([-2.4, -1.2, 0.0, 1.2, 2.4])  # In deviations of ln(seeing).
+SEEING_NODES = np.array([-2.4, -1.2, 0.0, 1.2, 2.4])  # They are deviations of ln(seeing).
 
 
 class LogFlux(NamedTuple):
@@ -81,13 +82,10 @@ def averaging_time(time: Floats, longest_delay: float) -> float:
 
 
 def gather(
-    flux: LogFlux,
-    width: float,
-    response: Response | None = None,
-    motion: Motion | None = None,
-    axes: Floats = NO_AXES,
+    flux: LogFlux, width: float, evidence: Evidence | None = None, axes: Floats = NO_AXES
 ) -> Measurements:
-    """Average over ``width`` days, with the positions of ``motion`` along these ``axes``."""
+    """Average over ``width`` days, with the ``evidence``'s positions along these ``axes``."""
+    response, motion = (evidence.total_response, evidence.motion) if evidence else (None, None)
     time = flux.rows.time
     epoch = np.unique(time // width if width else time, return_inverse=True)[1]
     epochs = average(epoch, time, flux.rows.error)[0] if width else np.unique(time)
@@ -130,7 +128,7 @@ def _position_channel(rows: Rows, flux: LogFlux, motion: Motion, axis: Floats) -
     shared = nuisance.shared_errors(rows.time, motion.noise, motion.budget)
     bands = nuisance.indicators(rows.band, nuisance.MOST_BANDS)
     kernels = [
-        Kernel.walks(_IN_STEP * bands * (change / total)[:, None]),
+        Kernel.walks(_HOST_PULL * bands * (change / total)[:, None]),
         Kernel.walks(nuisance.instrumental_shapes(rows)),
         shared._replace(shares=shared.shares * factor("shared errors") ** 2),
     ]

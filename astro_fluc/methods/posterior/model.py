@@ -1,7 +1,7 @@
 """The blend as a function of a lens's delays, and of parameters that have a normal prior."""
 
 from functools import partial
-from itertools import chain, pairwise
+from itertools import chain
 from math import erfc, sqrt
 from statistics import NormalDist
 from typing import NamedTuple
@@ -11,25 +11,27 @@ import numpy as np
 from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.blend.model import Blend
 from astro_fluc.methods.blend.source import smooth_walk
+from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.gaussian.delayed import Differenced, Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.gaussian.optimise import Laplace, maximise
 from astro_fluc.methods.gaussian.regression import Estimate
-from astro_fluc.methods.posterior.measurements import Measurements
+from astro_fluc.methods.posterior.measurements import LogFlux, Measurements, gather
 from astro_fluc.methods.posterior.priors import Distribution, Priors
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import Floats, slices
 
-# The median of each prior, and the width of its logarithm.
-_RMS_WIDTH = 1.0  # About the blend's own rms.
-_DAMPING = (300.0, 1.2)  # Days: from a blazar's weeks to a luminous quasar's years.
-_SMOOTHING = (2.0, 1.5)  # Days: from too short to see, to the weeks of a well-measured quasar.
-_FLICKER_SHARE, _FLICKER_TIME = 0.3, (10.0, 1.0)  # Of a faster walk, such as a blazar's flares.
-_MICROLENSING = (0.04, 1.0)  # Its rms: from none to speak of, to a third of a magnitude.
-_NOISE = (1.0, 0.3)  # Over the noise that was found without a lens.
+# The priors are log-normal. A pair is the median and the width of the logarithm; times are in days.
+_RMS_WIDTH = 1.0  # The source's rms is about the blend's own.
+_DAMPING = (300.0, 1.2)  # It runs from a blazar's weeks to a luminous quasar's years.
+_SMOOTHING = (2.0, 1.5)  # It runs from too short to see, to the weeks of a well-measured quasar.
+# Flicker is a faster walk, like a blazar's flares.
+_FLICKER_SHARE, _FLICKER_TIME = 0.3, (10.0, 1.0)
+_MICROLENSING_PRIOR = (0.04, 1.0)  # Its rms runs from almost none to a third of a magnitude.
+_NOISE = (1.0, 0.3)  # It multiplies the noise that was found without a lens.
 _PSF_WIDTH = 0.2  # A PSF's core may be this much narrower or wider than its FWHM suggests.
-_TOLERANCE = 0.1  # Of log probability.
-_FLICKER_MARGIN = 2.0  # Of log evidence, by which the source must be likelier with flicker.
-_INSIDE = 0.02  # The share of a prior at each end, in which no climb should start.
+_TOLERANCE = 0.1  # A fit stops when its log probability would rise by less.
+_FLICKER_MARGIN = 2.0  # Flicker is kept if it raises the log evidence by this much.
+_INSIDE = 0.02  # No climb should start within this share of either end of a prior.
 
 
 class Lens(NamedTuple):
@@ -88,14 +90,25 @@ class Model:
             [(rms, _RMS_WIDTH), _DAMPING, _SMOOTHING],
             [(_FLICKER_SHARE * rms, _RMS_WIDTH), _FLICKER_TIME] * flickers,
             # The flux alone shows only the sum of the images' microlensing.
-            [_MICROLENSING] * (self._images if self.has_positions else 1),
+            [_MICROLENSING_PRIOR] * (self._images if self.has_positions else 1),
             [_NOISE] * (1 + len(measurements.axes)),
             [(psf_scale, _PSF_WIDTH)] * (len(measurements.series.seeings) > 1),
         ]
-        ends = np.cumsum([0, *map(len, parts)])
-        self._parts = [slice(*each) for each in pairwise(ends)]
+        self._parts = slices(map(len, parts))
         deviates = Prior(np.zeros(len(self.free)), np.eye(len(self.free)))
         self.prior = Prior.joint([deviates, *(Prior.around(*each) for each in chain(*parts))])
+
+    @classmethod
+    def of(
+        cls, flux: LogFlux, width: float, priors: Priors, evidence: Evidence | None, axes: Floats
+    ) -> "Model":
+        """The model of rows averaged over ``width`` days, with any positions along the ``axes``."""
+        measurements, rms = gather(flux, width, evidence, axes), flux.unlensed.scale
+        flickers = has_flicker(gather(flux, width), rms)
+        if evidence is None:
+            return cls(measurements, priors, rms, flickers)
+        slopes, scale = evidence.signature.slopes(), evidence.budget.psf_scale
+        return cls(measurements, priors, rms, flickers, slopes, scale)
 
     def but(
         self, priors: Priors, measurements: Measurements | None = None, unrelated: bool = False
@@ -163,6 +176,6 @@ def has_flicker(fluxes: Measurements, rms: float) -> bool:
 def _as_unrelated(blend: Blend) -> Blend:
     """Each image's microlensing becomes a whole source, whose rms it scales."""
     rates, amplitudes = blend.source
-    factors = np.sqrt(blend.images.own_amplitudes) / _MICROLENSING[0]
+    factors = np.sqrt(blend.images.own_amplitudes) / _MICROLENSING_PRIOR[0]
     images = blend.images._replace(own_rates=rates, own_amplitudes=factors * amplitudes)
     return blend._replace(source=blend.source._replace(amplitudes=0 * amplitudes), images=images)

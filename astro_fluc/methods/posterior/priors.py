@@ -8,7 +8,7 @@ import numpy as np
 
 from astro_fluc.methods.rows import Floats
 
-_TAIL = 1e-4  # The probability cut from each end of a distribution, so that its range is finite.
+_TAIL = 1e-4  # This probability is cut from each end of a distribution, to make its range finite.
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ class Priors(NamedTuple):
         return delays
 
     def delay_density(self, free: Floats) -> Floats:
-        """For rows of the free delays."""
+        """The prior's density at each row of the free delays."""
         priors = [each for each in self.delay if each.is_free]
         densities = [each.density(column) for each, column in zip(priors, free.T, strict=True)]
         return np.prod([np.ones(len(free)), *densities], axis=0)

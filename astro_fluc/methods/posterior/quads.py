@@ -9,16 +9,16 @@ from astro_fluc.methods.gaussian.delayed import Differenced, Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.gaussian.optimise import Laplace, maximise
 from astro_fluc.methods.posterior.model import Model
-from astro_fluc.methods.posterior.progress import Progress
 from astro_fluc.methods.posterior.sampling import Peaks
+from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats
 
 _STARTS = 6
-_MOST_JUMPS = 4  # From one start; few need more than two.
-_TRIALS = 40  # Across each delay's prior, to jump from one peak to a higher one.
-_UNIT = 0.2  # Of a delay while it is climbed, in its prior's deviations.
-_TOLERANCE = 0.3  # Of log probability.
-_SAME = 3.0  # In deviations, within which two climbs have reached one peak.
+_MOST_JUMPS = 4  # Few starts need more than two.
+_TRIALS = 40  # A jump to a higher peak tries so many places across each delay's prior.
+_UNIT = 0.2  # A delay is climbed in units of this many of its prior's deviations.
+_TOLERANCE = 0.3  # A climb stops when its log probability would rise by less.
+_SAME = 3.0  # Two climbs that end within this many deviations have reached one peak.
 
 
 def climb_delays(

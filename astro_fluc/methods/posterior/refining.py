@@ -17,20 +17,20 @@ from astro_fluc.methods.evidence.motion import Separation, delay_prior
 from astro_fluc.methods.evidence.peaks import Peak, measure_peak
 from astro_fluc.methods.evidence.templates import SHARES
 from astro_fluc.methods.gaussian.optimise import Laplace
-from astro_fluc.methods.posterior.measurements import LogFlux, averaging_time, gather
-from astro_fluc.methods.posterior.model import Model, has_flicker
+from astro_fluc.methods.posterior.measurements import LogFlux, averaging_time
+from astro_fluc.methods.posterior.model import Model
 from astro_fluc.methods.posterior.priors import ANY_RATIO, Distribution, Priors
 from astro_fluc.methods.rows import Floats
 
-_REACH = 1.4  # The factor by which the delay may lie outside the templates' interval.
+_REACH = 1.4  # The delay may lie outside the templates' interval by this factor.
 _CELLS = 24  # Rows are averaged to about this many within a delay, which keeps the filter quick.
 # Each stretch of delays gets one full fit, whose slopes its points borrow.
 _STRETCHES, _POINTS = 3, 5
-# Falls in log evidence: to a peak's neighbours, and to its foot.
+# The log evidence falls by at most this to a resolved peak's neighbours, and by this to its foot.
 _RESOLVED, _NEGLIGIBLE = 2.0, 12.0
-_CENTRAL = 0.05, 0.95  # The part of the flux ratio's prior in which a fit may start.
+_CENTRAL = 0.05, 0.95  # A fit may start within this part of the flux ratio's prior.
 _MOST_ZOOMS, _FINE_POINTS = 12, 200  # Each zoom halves the steps at the peak, or finds another.
-_TOLERANCE = 1.0  # Of log probability; a last Newton step is taken at each point.
+_TOLERANCE = 1.0  # The log probability may stay this far short, as each point gets a Newton step.
 _LOG_SEPARATION = NormalDist(np.log(kinds.MEDIAN_SEPARATION), kinds.SEPARATION_WIDTH)
 
 
@@ -46,7 +46,6 @@ class _LogNormal(NamedTuple):
 
 def refine(evidence: Evidence, peak: Peak, separation: Separation) -> tuple[Peak, float]:
     """The peak measured again, and the separation in arcsec, for images along this line."""
-    assert evidence.joint is not None
     searched = evidence.flux.delays
     low, high = np.clip([peak.delay_lo / _REACH, peak.delay_hi * _REACH], *searched[[0, -1]])
     # The separation runs from the leading image, and a fit's angle and delay from the brighter.
@@ -60,11 +59,7 @@ def refine(evidence: Evidence, peak: Peak, separation: Separation) -> tuple[Peak
     flux = LogFlux.of(evidence.photometry)
     width = min(peak.delay / _CELLS, peak.delay_hi - peak.delay_lo)
     width = max(width, averaging_time(evidence.photometry.time, high))
-    rms, response = flux.unlensed.scale, evidence.total_response
-    flickers = has_flicker(gather(flux, width), rms)
-    measurements = gather(flux, width, response, evidence.joint.motion, direction(angle)[None])
-    slopes, scale = evidence.signature.slopes(), evidence.budget.psf_scale
-    model = Model(measurements, priors, rms, flickers, slopes, scale)
+    model = Model.of(flux, width, priors, evidence, direction(angle)[None])
     start = model.prior.mean.copy()
     start[0] = NormalDist().inv_cdf(np.clip(ANY_RATIO.cdf(peak.mu), *_CENTRAL))
 

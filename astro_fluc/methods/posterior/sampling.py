@@ -1,5 +1,8 @@
 """Adaptive importance sampling, from a mixture of Student's t distributions.
 
+Every point x is weighed against all proposals qₖ so far: w = p(x) / Σ nₖ qₖ(x), for the target p
+and the nₖ points drawn from each. The weights' sum estimates the target's integral.
+
 References
 ----------
 Cornuet, Marin, Mira & Robert 2012, Scandinavian Journal of Statistics 39, 798.
@@ -12,15 +15,15 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.methods.gaussian.optimise import Laplace
-from astro_fluc.methods.posterior.progress import Progress
+from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats, Integers
 
-BATCH = 256  # Points in a round: a power of two, as Sobol's sequence needs.
-_DEGREES = 8  # Tails heavy enough for a skewed posterior, at little cost for a normal one.
-_FLATTENING = 0.7  # The power of the components' weights, so that one underrated is still tried.
-_NEGLIGIBLE = 1e-6  # A component's weight, below which it would never be drawn.
-_INERTIA = 30.0  # The effective points that the old shape counts for, when it is adapted.
-_PATIENCE = 20  # Points for each effective one that is wanted, after which sampling gives up.
+BATCH = 256  # Sobol's sequence needs a power of two for the points in a round.
+_DEGREES = 8  # These tails are heavy enough for a skewed posterior, and cost a normal one little.
+_FLATTENING = 0.7  # With this power of the weights, an underrated component is still tried.
+_NEGLIGIBLE = 1e-6  # A component of less weight would never be drawn.
+_INERTIA = 30.0  # When it is adapted, the old shape counts for this many effective points.
+_PATIENCE = 20  # Sampling gives up after this many points for each effective one that is wanted.
 
 
 class Peaks(NamedTuple):
@@ -99,10 +102,19 @@ class Sample(NamedTuple):
         return float(1 / (self.weights @ self.weights))
 
     def truncated(self) -> "Sample":
-        """With the largest weights made equal, so that a few cannot pass for a narrow posterior."""
+        """Make the largest weights equal, so that a few cannot pass for a narrow posterior."""
         heaviest = np.sort(self.weights[self.weights > 0])[-isqrt(len(self.weights)) :]
         weights = np.minimum(self.weights, heaviest[0])
         return self._replace(weights=weights / weights.sum())
+
+
+def resample(delays: Floats, weights: Floats, count: int, rng: np.random.Generator) -> Integers:
+    """The places of ``count`` samples that have equal weight.
+
+    Systematic resampling in order of delay gives each mode its share, to within one draw.
+    """
+    order, even = np.argsort(delays), (np.arange(count) + rng.random()) / count
+    return order[np.searchsorted(np.cumsum(weights[order])[:-1], even)]
 
 
 def importance_sample(

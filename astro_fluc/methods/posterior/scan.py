@@ -4,21 +4,22 @@ import numpy as np
 
 from astro_fluc.methods.gaussian.optimise import Laplace
 from astro_fluc.methods.posterior.model import Model
-from astro_fluc.methods.posterior.progress import Progress
 from astro_fluc.methods.posterior.sampling import Peaks
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.progress import Progress
+from astro_fluc.methods.rows import Floats, is_local_maximum
 
-_STEP = 0.7  # In cadences: a rough source's peak is about two wide at its foot.
-_STEPS = (60, 180)  # The fewest and the most, from zero to the longest delay within the data.
-_ACROSS, _BEYOND = 16, 8  # The fewest across the prior, and those beyond the span of the data.
-_ANCHORS = 24  # Full fits across the prior. The delays between borrow their slopes.
-_ROUGH, _FINE = 1.0, 0.2  # Gains in log probability at which a fit stops.
+_STEP = 0.7  # The step is in cadences, and a rough source's peak is about two wide at its foot.
+_STEPS = (60, 180)  # These bound the steps from zero to the longest delay within the data.
+# At least so many steps cross the prior, and so many lie beyond the span of the data.
+_ACROSS, _BEYOND = 16, 8
+_ANCHORS = 24  # So many delays are fitted in full, and those between borrow their slopes.
+_ROUGH, _FINE = 1.0, 0.2  # A fit stops when its log probability would rise by less.
 _USUAL_ROWS = 1000  # With more, the peaks stand higher in proportion, and a rougher fit finds them.
 _RIVALS = 6  # The highest peaks are fitted in full, since their first estimates may be low.
-_HOPELESS = 50.0  # Of log probability below the best: far more than a full fit adds to an estimate.
-_MATTERS, _CROWDED = 0.01, 0.15  # Shares of the posterior for a delay to be fitted, or divided.
+_HOPELESS = 50.0  # No full fit could lift a peak whose log probability is this far below the best.
+_MATTERS, _CROWDED = 0.01, 0.15  # A delay with these shares of the posterior is fitted, or divided.
 _MOST_REFINEMENTS = 40  # Each halves the step at a peak; this only bounds the work.
-_SPREAD = 0.6  # The deviation of a proposal about each delay, in steps, so that they overlap.
+_SPREAD = 0.6  # Each delay's proposal has a deviation of this many steps, so that they overlap.
 
 
 def scan_delay(model: Model, start: Floats, progress: Progress) -> Peaks:
@@ -71,8 +72,7 @@ def _refine(model: Model, nodes: dict[float, Laplace]) -> None:
     for _ in range(_MOST_REFINEMENTS):
         delays, log_masses = _log_masses(model, nodes)
         shares = np.exp(log_masses - np.logaddexp.reduce(log_masses))
-        padded = np.pad(log_masses, 1, constant_values=-np.inf)
-        peaks = np.flatnonzero((log_masses >= padded[2:]) & (log_masses >= padded[:-2]))
+        peaks = np.flatnonzero(is_local_maximum(log_masses))
         peaks = peaks[log_masses[peaks] > log_masses.max() - _HOPELESS]
         rivals = peaks[np.argsort(-log_masses[peaks])[:_RIVALS]]
         starts = {

@@ -6,10 +6,10 @@ import numpy as np
 
 from astro_fluc.methods.blend.images import position_angle
 from astro_fluc.methods.posterior.model import Model
-from astro_fluc.methods.posterior.progress import Progress
 from astro_fluc.methods.posterior.quads import climb_delays
 from astro_fluc.methods.posterior.sampling import Peaks
 from astro_fluc.methods.posterior.scan import scan_delay
+from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats
 
 

@@ -12,15 +12,16 @@ from astro_fluc.methods.posterior.priors import Priors
 from astro_fluc.methods.rows import ONE_SIGMA, Floats, Integers, sums
 
 FEWEST_EFFECTIVE = 50  # With fewer, an interval's ends are unsure by a fifth of a deviation.
-_NOTABLE = 0.05  # The probability of a mode that is reported.
-_STRAY = 0.01  # That of a few samples in a tail, which belong to the next mode.
+_NOTABLE = 0.05  # A mode is reported if it has this probability.
+# Less probability than this is a few samples in a tail, which belong to the next mode.
+_STRAY = 0.01
 _VALLEY = 0.2  # Two peaks are two modes if the density between falls to this share of the lower.
 _CORE, _CELLS_IN_CORE, _MOST_CELLS = 0.2, 8, 10_000  # The densest share sets the resolution.
-_BLUR = 2.5  # In cells: a smoothing that leaves no valleys of sampling noise.
-_BINS = 16  # Of equal prior probability.
-_LEARNT = 0.3  # Nats of information, which is to rule out a quarter of the prior.
+_BLUR = 2.5  # Smoothing over this many cells leaves no valleys of sampling noise.
+_BINS = 16  # The information is measured in so many bins of equal prior probability.
+_LEARNT = 0.3  # To rule out a quarter of the prior is to learn this many nats.
 _EDGE, _PILED = 0.02, 0.25  # This share of the prior, at one end, holds this of the posterior.
-CONVINCING = 3.0  # ln of a Bayes factor: odds of 20 to 1.
+CONVINCING = 3.0  # This ln(Bayes factor) is odds of 20 to 1.
 
 
 class Posterior(NamedTuple):

@@ -9,9 +9,9 @@ from scipy import stats
 
 from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.posterior.priors import Distribution
-from astro_fluc.methods.posterior.progress import Progress
 from astro_fluc.methods.posterior.sampling import Mixture, importance_sample
 from astro_fluc.methods.posterior.summary import quantiles, summarise
+from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import ONE_SIGMA
 
 

@@ -1,7 +1,10 @@
-"""How far a fit has come."""
+"""How far long work has come, and the bar that shows it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
+
+_BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}"
 
 
 class Progress(NamedTuple):
@@ -28,3 +31,13 @@ class Progress(NamedTuple):
 
 
 SILENT = Progress()
+
+
+@contextmanager
+def progress_bar(title: str, shown: bool | None) -> Iterator[Progress]:
+    """A bar for the whole work. If ``shown`` is None, only a terminal gets it."""
+    from tqdm.auto import tqdm
+
+    hidden = None if shown is None else not shown
+    with tqdm(desc=title, total=100, disable=hidden, bar_format=_BAR) as bar:
+        yield Progress(lambda done: bar.update(round(100 * done) - bar.n))
