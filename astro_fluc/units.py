@@ -8,6 +8,7 @@ import numpy as np
 from astropy.time import TimeDelta
 from numpy.typing import NDArray
 
+# These options of the methods are lengths of time.
 _DURATIONS = {
     "min_delay",
     "max_delay",
@@ -20,7 +21,7 @@ _DURATIONS = {
 
 
 def to_value(name: str, value: Any, unit: u.UnitBase = u.one) -> NDArray[np.float64]:
-    """A copy of an argument's values in ``unit``, or an error that names the argument."""
+    """Copy an argument's values in ``unit``, or raise an error that names the argument."""
     if np.any(getattr(value, "mask", False)):
         raise ValueError(f"{name} has masked values; remove them")
     if isinstance(value, TimeDelta):
@@ -38,7 +39,7 @@ def to_value(name: str, value: Any, unit: u.UnitBase = u.one) -> NDArray[np.floa
 
 
 def finite(name: str, value: Any, unit: u.UnitBase = u.one) -> NDArray[np.float64]:
-    """As `to_value`, without NaN or infinity."""
+    """Convert as `to_value` does, and refuse NaN and infinity."""
     values = to_value(name, value, unit)
     if not np.isfinite(values).all():
         raise ValueError(f"{name} must be finite")
@@ -48,7 +49,7 @@ def finite(name: str, value: Any, unit: u.UnitBase = u.one) -> NDArray[np.float6
 def bounded(
     name: str, value: Any, low: float = 0.0, high: float = np.inf, unit: u.UnitBase = u.one
 ) -> NDArray[np.float64]:
-    """As `finite`, for values from ``low`` to ``high``, both included."""
+    """Convert as `finite` does, and refuse values below ``low`` or above ``high``."""
     values = finite(name, value, unit)
     if np.any((values < low) | (values > high)):
         limits = f"at least {low:g}" if high == np.inf else f"between {low:g} and {high:g}"
@@ -57,7 +58,7 @@ def bounded(
 
 
 def positive(name: str, value: Any, unit: u.UnitBase = u.one) -> float:
-    """One number above zero."""
+    """Return an argument that must be one number above zero."""
     values = finite(name, value, unit)
     if values.ndim or values <= 0:
         raise ValueError(f"{name} must be one positive value")
@@ -65,14 +66,14 @@ def positive(name: str, value: Any, unit: u.UnitBase = u.one) -> float:
 
 
 def whole(name: str, value: Any, low: int = 0, high: int = 10**7) -> int:
-    """One integer from ``low`` to ``high``."""
+    """Return an argument that must be one integer from ``low`` to ``high``."""
     if not isinstance(value, int | np.integer) or not low <= value <= high:
         raise ValueError(f"{name} must be a whole number from {low} to {high:,}, not {value!r}")
     return int(value)
 
 
 def random_generator(rng: Any) -> np.random.Generator:
-    """`numpy.random.default_rng`, with an error that names the argument."""
+    """Call `numpy.random.default_rng`, with an error that names the argument."""
     try:
         return np.random.default_rng(rng)
     except (TypeError, ValueError) as error:
@@ -81,7 +82,7 @@ def random_generator(rng: Any) -> np.random.Generator:
 
 
 def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """A method's options as the array-level code takes them: durations in days, and no units."""
+    """Return a method's options without units, and with its durations in days."""
     plain = dict(options)
     for name, value in options.items():
         if name in _DURATIONS and not isinstance(value, str | bool | None):
@@ -89,5 +90,6 @@ def plain_options(options: Mapping[str, Any]) -> dict[str, Any]:
         elif name == "mu" and isinstance(value, np.ndarray):
             plain[name] = finite(name, value).tolist()
         elif name == "rng":
-            random_generator(value)  # Only a check: a seed stays a seed, to be recorded.
+            # This only checks the seed, which is kept as it is for the record.
+            random_generator(value)
     return plain

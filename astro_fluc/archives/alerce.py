@@ -5,7 +5,7 @@ from typing import Any
 from urllib.parse import quote
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import Cone, locate, others_note
+from astro_fluc.archives.cones import Cone, cone_about, others_note
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet, complaint
 from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
@@ -14,20 +14,21 @@ from astro_fluc.io.sheet import Sheet
 _ZTF = "https://api.alerce.online/ztf/v1/objects"
 _RUBIN = "https://api-lsst.alerce.online"
 _PAGE_SIZE, _MOST_PAGES = 100, 50
-_NOT_ZERO = 1e-7  # Degrees. The service takes a coordinate of zero for no cone at all.
+# The service ignores a cone with a coordinate of zero, so this many degrees are sent instead.
+_NOT_ZERO = 1e-7
 
 
 def fetch_ztf(target: Target, radius: float, client: Client) -> Sheet:
-    """The detections of the object nearest to the target."""
+    """Return ZTF's detections of the object nearest to the target."""
     # Without the count, no page says that there is another.
-    oid = _nearest(locate(target, radius, client), client, _ZTF, count="true")
+    oid = _nearest(cone_about(target, radius, client), client, _ZTF, count="true")
     url = client.url(f"{_ZTF}/{quote(oid, safe='')}/detections")
     return client.get(url, partial(_detections, oid))
 
 
 def fetch_rubin(target: Target, radius: float, client: Client) -> Sheet:
-    """The same from Rubin."""
-    cone = locate(target, radius, client)
+    """Return Rubin's detections of the object nearest to the target."""
+    cone = cone_about(target, radius, client)
     oid = _nearest(cone, client, f"{_RUBIN}/object_api/list_objects", survey="lsst")
     url = client.url(f"{_RUBIN}/lightcurve_api/detections", survey_id="lsst", oid=oid)
     return client.get(url, partial(_detections, oid))
@@ -40,7 +41,7 @@ def _detections(oid: str, content: bytes) -> Sheet:
 
 
 def _nearest(cone: Cone, client: Client, service: str, **more: Any) -> str:
-    """The identifier of the nearest object, on whichever page it is."""
+    """Return the identifier of the nearest object, on whichever page it is listed."""
     ra, dec = (f"{round(angle, 7) or _NOT_ZERO:.7f}" for angle in (cone.ra, cone.dec))
     query = {"ra": ra, "dec": dec, "radius": cone.radius, "page_size": _PAGE_SIZE} | more
     distances: dict[str, float] = {}  # An object is listed once for each of its classifiers.
@@ -62,6 +63,7 @@ def _nearest(cone: Cone, client: Client, service: str, **more: Any) -> str:
 
 
 def _page(cone: Cone, page: int, content: bytes) -> tuple[dict[str, float], bool]:
+    """Return the distance of each object on a page, and whether another page follows."""
     reply = as_json(content, dict)
     try:
         found = {

@@ -24,7 +24,7 @@ class Cache:
         self._oldest = now() if use == "update" else ""
 
     def load(self, url: str) -> tuple[bytes, str] | None:
-        """The reply and its date, unless it is absent, too old or damaged."""
+        """Return a reply and its date, or None if it is absent, too old or damaged."""
         if self._folder:
             with suppress(OSError, ValueError):
                 date, digest, content = _file(self._folder, url).read_bytes().split(b"\n", 2)
@@ -35,14 +35,14 @@ class Cache:
     def save(self, url: str, content: bytes, date: str) -> None:
         """Keep a reply."""
         if self._folder:
-            # Rubin's data are only for those with the rights to them.
+            # The folder is private, since Rubin's data are only for those with the rights to them.
             self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
             with atomic_path(_file(self._folder, url), overwrite=True) as scratch:
                 scratch.write_bytes(f"{date}\n{_digest(content)}\n".encode() + content)
 
 
 def now() -> str:
-    """The time in UTC, as text that sorts."""
+    """Return the time in UTC, as text that sorts in order of time."""
     return datetime.now(UTC).isoformat(timespec="microseconds")
 
 

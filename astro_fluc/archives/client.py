@@ -18,12 +18,13 @@ from astro_fluc.io.source import MAX_BYTES
 
 Parsed = TypeVar("Parsed")
 
-PAUSES = (1.0, 2.0, 4.0)  # Seconds before each further attempt.
-_LONGEST_PAUSE = 60.0  # Whatever a server asks for.
-# Beside 5xx, these may pass. IRSA answers a valid query with 400 during an outage.
-_PASSING = (400, 408, 429)
+# Each further attempt waits so many seconds, or as long as the server asks, up to a limit.
+PAUSES = (1.0, 2.0, 4.0)
+_LONGEST_PAUSE = 60.0
+# These statuses are tried again, as 5xx are. IRSA answers a valid query with 400 in an outage.
+_TRANSIENT = (400, 408, 429)
 _REFUSED = (401, 403)
-_TOKEN_USER = "x-oauth-basic"
+_TOKEN_USER = "x-oauth-basic"  # Rubin's token is sent as the password of this user.
 _CHUNK = 1 << 16
 
 
@@ -51,20 +52,20 @@ class Client:
     is_complete: bool = True
 
     def url(self, service: str, **parameters: Any) -> str:
-        """The address of a query, in which no parameter can be more than text."""
+        """Return the address of a query, with every parameter escaped."""
         if self.server:
             service = self.server + urlsplit(service).path
         return f"{service}?{urlencode(parameters, quote_via=quote)}".removesuffix("?")
 
     def get(self, url: str, parse: Callable[[bytes], Parsed], token: str = "") -> Parsed:
-        """What ``parse`` makes of the reply, which is kept only if ``parse`` raises nothing."""
+        """Return what ``parse`` makes of the reply, which is cached if ``parse`` accepts it."""
         if kept := self.cache.load(url):
             with suppress(BadReply):  # Another release may have been less strict.
                 content, self.queries[url] = kept
                 return parse(content)
         for pause in (*PAUSES, None):
             try:
-                content = _hidden(self._request(url, token), token)
+                content = _without_token(self._request(url, token), token)
                 parsed = parse(content)
                 break
             except BadReply as error:
@@ -84,7 +85,7 @@ class Client:
         auth = (_TOKEN_USER, token) if token else None
         headers = {"User-Agent": f"astro_fluc/{__version__}"}
         content = bytearray()
-        # Its errors' own words are not passed on, since they may quote a redirection's secrets.
+        # The messages of requests are not passed on, since they may quote a redirection's secrets.
         try:
             with requests.get(
                 url, auth=auth, headers=headers, timeout=self.timeout, stream=True
@@ -100,8 +101,8 @@ class Client:
         status = reply.status_code
         if status == HTTPStatus.OK:
             return bytes(content)
-        said = f"answered {status} ({complaint(_hidden(bytes(content), token))})"
-        if status in _PASSING or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
+        said = f"answered {status} ({complaint(_without_token(bytes(content), token))})"
+        if status in _TRANSIENT or status >= HTTPStatus.INTERNAL_SERVER_ERROR:
             asked = reply.headers.get("Retry-After", "")
             raise BadReply(said, float(asked) if asked.isdecimal() else 0)
         advice = "; check the token and your data rights" * bool(token and status in _REFUSED)
@@ -110,7 +111,7 @@ class Client:
 
 
 def checked_server(server: Any) -> str | None:
-    """A scheme and a host. A password has no place there, since each query's URL is recorded."""
+    """Return a scheme and a host. A password is refused, since each query's URL is recorded."""
     if server is None:
         return None
     parts = urlsplit(str(server))
@@ -119,8 +120,8 @@ def checked_server(server: Any) -> str | None:
     return str(server).rstrip("/")
 
 
-def _hidden(content: bytes, token: str) -> bytes:
-    """A reply without the token, which a server may quote as it is or as it was sent."""
+def _without_token(content: bytes, token: str) -> bytes:
+    """Remove the token from a reply, in which a server may quote it plainly or encoded."""
     if not token:
         return content
     sent = base64.b64encode(f"{_TOKEN_USER}:{token}".encode())

@@ -16,8 +16,10 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.methods.rows import Floats
 
-# Arcsec. One object's mean positions agree within this, and no survey here parts two so close.
+# One object's mean positions agree within this many arcsec, and none of these surveys resolves two
+# objects that are so close.
 SAME_PLACE = 0.75
+# Sesame gives degrees on its line %J, and their error in mas on its line %J.E.
 _POSITION = re.compile(rb"%J\s+(\d+\.?\d*)\s+([+-]?\d+\.?\d*)\s")
 _ERROR_MAS = re.compile(rb"%J\.E\s+\[\s*(\d+\.?\d*)")
 
@@ -30,12 +32,12 @@ class Cone(NamedTuple):
     radius: float
 
     def distances(self, ra: Any, dec: Any) -> Floats:
-        """Arcsec from the centre, for positions in degrees."""
+        """Return the distances from the centre in arcsec, for positions in degrees."""
         angles = map(np.radians, (self.ra, self.dec, ra, dec))
         return 3600 * np.degrees(angular_separation(*angles))
 
     def lack(self, archive: str) -> str:
-        """The message for a cone with nothing in it."""
+        """Return the message for a cone with nothing in it."""
         place = f"{self.ra:.5f} {self.dec:+.5f}"
         return f"{archive} has nothing within {self.radius:g} arcsec of {place}"
 
@@ -45,10 +47,11 @@ def others_note(taken: str, others: list[str]) -> str:
     return f"the cone holds several objects: took the nearest, {taken}, and not {listed(others)}"
 
 
-def locate(target: Target, radius: float, client: Client) -> Cone:
-    """The cone about a target.
+def cone_about(target: Target, radius: float, client: Client) -> Cone:
+    """Return the cone about a target, whose name is looked up if it has no position.
 
-    astropy's resolver tells neither a match's precision, nor an unknown name from a failure.
+    astropy's resolver is not used, because it neither gives a match's precision nor tells an
+    unknown name from a failure.
     """
     if target.position:
         return Cone(*target.position, radius)
@@ -72,7 +75,7 @@ def locate(target: Target, radius: float, client: Client) -> Cone:
 
 
 def _match(name: str, content: bytes) -> tuple[float, float, float]:
-    """RA and Dec, and the larger of their stated error and their rounding, in arcsec."""
+    """Return RA and Dec in degrees, and the larger of their error and rounding in arcsec."""
     if not (position := _POSITION.search(content)):
         if b"nothing found" in content.lower():
             raise DataError(f"Sesame does not know the name {name!r}; give the position")

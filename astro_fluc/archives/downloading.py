@@ -32,7 +32,7 @@ SURVEYS: dict[str, Callable[[Target, float, Client], Sheet]] = {
     "rubin.alerts": alerce.fetch_rubin,
     "fermi": fermi.fetch,
 }
-_WIDEST = 600.0  # Arcsec. IRSA takes no wider cone.
+_WIDEST = 600.0  # IRSA takes no cone with a larger radius, in arcsec.
 
 
 def download_lightcurve(
@@ -93,7 +93,7 @@ class Downloader:
         self._connection = checked_server(server), Cache(cache), positive("timeout", timeout, u.s)
 
     def settings(self, target: Target) -> dict[str, Any]:
-        """What decides which rows a target gets, as ``meta`` holds it."""
+        """Return the settings that decide which rows a target gets, as ``meta`` holds them."""
         return {
             "target": in_ascii(target.name),
             "target_position": " ".join(f"{angle:.7f}" for angle in target.position or ()),
@@ -102,7 +102,7 @@ class Downloader:
         }
 
     def get(self, target: Target) -> tuple[TimeSeries, list[str]]:
-        """The light curve, and what the user should be told of it."""
+        """Return the light curve, and the notes that the user should be warned of."""
         client = Client(*self._connection)
         try:
             sheet = SURVEYS[self._survey](target, self._radius, client)

@@ -8,7 +8,7 @@ from astro_fluc.archives.client import Client
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
 
-_UNREMARKABLE = 0.05  # The share of epochs that may lack a seeing without a word.
+_TOLERATED_SHARE = 0.05  # Up to this share of the epochs may lack a seeing without a warning.
 
 
 def with_exposures(
@@ -18,7 +18,7 @@ def with_exposures(
     columns: Mapping[str, str],
     client: Client,
 ) -> Sheet:
-    """The curve with more ``columns``, or with a note of why it lacks them.
+    """Return the curve with more ``columns``, or leave a note of why it lacks them.
 
     ``keys`` and ``columns`` map the curve's names to those of the table that ``fetch`` returns.
     """
@@ -26,12 +26,13 @@ def with_exposures(
         log = fetch()
         place = {key: row for row, key in enumerate(_keys(log, *keys.values()))}
         rows = np.array([place.get(key, -1) for key in _keys(curve, *keys)])
+        # An exposure that is not listed has the row -1, which picks the NaN at the end.
         added = {ours: np.append(log.numbers(its), np.nan)[rows] for ours, its in columns.items()}
     except (OSError, DataError) as error:
         client.notes.append(f"the seeing could not be joined: {error}")
         client.is_complete = False
         return curve
-    if (n_lacking := np.sum(~(added["seeing"] > 0))) > _UNREMARKABLE * curve.length:
+    if (n_lacking := np.sum(~(added["seeing"] > 0))) > _TOLERATED_SHARE * curve.length:
         client.notes.append(f"the archive has no seeing for {n_lacking} of {curve.length} epochs")
     return curve.adding(**added)
 
@@ -41,7 +42,7 @@ def _keys(sheet: Sheet, *names: str) -> list[tuple[str, ...]]:
 
 
 def _decimal(cell: str) -> str:
-    """A whole number in one spelling. IRSA writes some in hexadecimal."""
+    """Spell a whole number in decimal, since IRSA writes some in hexadecimal."""
     try:
         return str(int(cell, 16 if "x" in cell else 10))
     except ValueError:

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import locate, others_note
+from astro_fluc.archives.cones import cone_about, others_note
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet
 from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
@@ -16,12 +16,12 @@ _SERVICE = "https://fermi.gsfc.nasa.gov/ssc/data/access/lat/LightCurveRepository
 # "daily" is the shortest cadence, with bins of three days.
 _CURVE = {"cadence": "daily", "flux_type": "photon", "index_type": "fixed", "ts_min": 4}
 _OWN_NAME = re.compile(r"4FGL J\d{4}\.\d[+-]\d{4}[a-z]?")
-# Arcsec. Fermi places a faint source only to the first of these, and a bright one to the second.
+# Fermi places a faint source only to the first of these, in arcsec, and a bright one to the second.
 _LEAST_RADIUS, _CLOSE = 360.0, 60.0
 
 
 def fetch(target: Target, radius: float, client: Client) -> Sheet:
-    """The curve of the source that has the target's name, or else is nearest to it."""
+    """Return the curve of the source that has the target's name, or else is nearest to it."""
     name = target.name if _OWN_NAME.fullmatch(target.name) else _find(target, radius, client)
     url = client.url(_SERVICE, typeOfRequest="lightCurveData", source_name=name, **_CURVE)
     return client.get(url, partial(_curve, name))
@@ -41,7 +41,10 @@ def _catalogue(content: bytes) -> Sheet:
 
 
 def _find(target: Target, radius: float, client: Client) -> str:
-    """The 4FGL name. The server's own search matches parts of names, and its cone does not work."""
+    """Return the target's 4FGL name, from the whole catalogue.
+
+    The server's own search is not used: it matches parts of names, and its cone does not work.
+    """
     url = client.url(_SERVICE, typeOfRequest="SourceList", catalog="4FGL")
     sources = client.get(url, _catalogue)
     names, counterparts = ([x.strip() for x in sources.cells(c)] for c in ("Source_Name", "ASSOC1"))
@@ -51,7 +54,7 @@ def _find(target: Target, radius: float, client: Client) -> str:
             if wanted in (_squeezed(name), _squeezed(counterpart)):
                 return name
 
-    cone = locate(target, max(radius, _LEAST_RADIUS), client)
+    cone = cone_about(target, max(radius, _LEAST_RADIUS), client)
     distances = cone.distances(sources.numbers("RAJ2000"), sources.numbers("DEJ2000"))
     inside = [row for row in np.argsort(distances) if distances[row] <= cone.radius]
     if not inside:

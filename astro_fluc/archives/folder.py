@@ -16,8 +16,8 @@ from astro_fluc.io.output import write_table
 
 FAILURES = "failed.log"  # A search passes over files with this suffix.
 MOST_AT_ONCE = 4  # No archive publishes a rate, so this stays well within any.
-_OUTAGE = 10  # After so many failures in a row, the archive is left in peace.
-# What some file system refuses, and the dot that would hide a file.
+_OUTAGE = 10  # So many failures in a row mean that the archive is down, and end the run.
+# Some file systems refuse these characters, and a leading dot would hide the file.
 _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^\.')
 
 
@@ -30,7 +30,7 @@ class Result(NamedTuple):
 
 
 def plan_files(targets: Iterable[Target], folder: Path) -> dict[Target, Path]:
-    """Each target's file, from whose name a search takes the object's."""
+    """Name a file after each target, so that a search gives the object that name."""
     files = {target: folder / f"{_UNSAFE.sub('_', target.name)}.ecsv" for target in targets}
     owners: dict[str, Target] = {}
     for target, path in files.items():
@@ -70,7 +70,7 @@ def fill(
             return None, Result(target, [], error)
         return curve, Result(target, notes)
 
-    # Those that failed before come last, or enough of them would stop every run.
+    # Targets that failed before come last, or enough of them would stop every run.
     lines = log.read_text(encoding="utf-8").splitlines() if log.exists() else []
     failed = {line.partition("\t")[0] for line in lines}
     order = sorted(files, key=lambda target: target.name in failed)

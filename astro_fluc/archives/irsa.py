@@ -3,7 +3,7 @@
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import SAME_PLACE, Cone, locate, others_note
+from astro_fluc.archives.cones import SAME_PLACE, Cone, cone_about, others_note
 from astro_fluc.archives.exposures import with_exposures
 from astro_fluc.archives.replies import as_csv
 from astro_fluc.archives.targets import Target
@@ -13,12 +13,13 @@ from astro_fluc.lightcurve.objects import centres
 
 _CURVES = "https://irsa.ipac.caltech.edu/cgi-bin/ZTF/nph_light_curves"
 _IMAGES = "https://irsa.ipac.caltech.edu/ibe/search/ztf/products/sci"
+# These columns identify one quadrant of one exposure, in both services.
 _QUADRANT = ("expid", "field", "ccdid", "qid")
 
 
 def fetch(target: Target, radius: float, client: Client) -> Sheet:
-    """Every band and field of the object nearest to the target, flagged rows included."""
-    cone = locate(target, radius, client)
+    """Return the nearest object's rows in every band and field, flagged ones included."""
+    cone = cone_about(target, radius, client)
     circle = f"CIRCLE {cone.ra:.7f} {cone.dec:.7f} {radius / 3600:.7f}"
     needed = ("oid", "mjd", "mag", "magerr", "filtercode", "ra", "dec")
     url = client.url(_CURVES, POS=circle, FORMAT="csv")
@@ -34,7 +35,10 @@ def fetch(target: Target, radius: float, client: Client) -> Sheet:
 
 
 def _nearest(curve: Sheet, cone: Cone, client: Client) -> Sheet:
-    """An object has an oid for each band and field, but never two in one exposure."""
+    """Keep the oids of the nearest object, which has one for each band and field.
+
+    Two oids that share an exposure are two objects, however close they lie.
+    """
     oids, codes = curve.encoded("oid")
     vectors = centres(codes, curve.numbers("ra"), curve.numbers("dec"))
     ra, dec = np.transpose([sky.angles(vector) for vector in vectors])

@@ -10,13 +10,16 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.containers import read_sheet
 from astro_fluc.io.sheet import Sheet
 
-# It may stand before a VOTable's rows or after them, and in a reply that should have been CSV.
+# A query's status may stand before or after a VOTable's rows, even where CSV was asked for.
 _STATUS = re.compile(rb"""<INFO(?=[^>]*["']QUERY_STATUS["'])[^>]*\bvalue=["'](\w+)[^>]*>([^<]*)""")
-_QUOTED = 200  # Characters of a server's complaint.
+_QUOTED = 200  # A message quotes this many characters of a server's complaint.
 
 
 class BadReply(Exception):
-    """A failure that may pass, perhaps after a ``pause`` in seconds. It follows the host's name."""
+    """A failure that is worth another attempt, perhaps after a ``pause`` in seconds.
+
+    The reason is worded to follow the host's name in a message.
+    """
 
     def __init__(self, reason: str, pause: float = 0.0) -> None:
         super().__init__(reason)
@@ -24,7 +27,7 @@ class BadReply(Exception):
 
 
 def complaint(content: bytes) -> str:
-    """What a server says in a VOTable, a page or JSON, on one short line."""
+    """Return what a server says in a VOTable, a page or JSON, on one short line."""
     failures = [b" ".join(status) for status in _STATUS.findall(content) if status[0] != b"OK"]
     text = re.sub(r"<[^<>]*>", " ", (b" ".join(failures) or content).decode(errors="replace"))
     words = " ".join(html.unescape(text).split())[:_QUOTED]
@@ -32,7 +35,7 @@ def complaint(content: bytes) -> str:
 
 
 def as_json(content: bytes, kind: type) -> Any:
-    """The list or the dict in a reply."""
+    """Parse a reply that must be JSON of this ``kind``, a list or a dict."""
     try:
         if isinstance(parsed := json.loads(content), kind):
             return parsed
@@ -42,7 +45,7 @@ def as_json(content: bytes, kind: type) -> Any:
 
 
 def as_sheet(content: bytes, *names: str) -> Sheet:
-    """The table in a reply, which must have these columns."""
+    """Parse a reply that must be a table with these columns."""
     if any(value != b"OK" for value, _ in _STATUS.findall(content)):
         raise BadReply(f"reported a failure ({complaint(content)})")
     try:
@@ -55,7 +58,7 @@ def as_sheet(content: bytes, *names: str) -> Sheet:
 
 
 def as_csv(content: bytes, lack: str, *names: str) -> Sheet:
-    """Rows of CSV. An empty body or a header alone is refused with the message ``lack``."""
+    """Parse a reply in CSV. One without rows is refused with the message ``lack``."""
     header, _, rows = content.strip().decode(errors="replace").partition("\n")
     if not header or (not rows and set(names) <= set(header.split(","))):
         raise DataError(lack)

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import SAME_PLACE, Cone, locate
+from astro_fluc.archives.cones import SAME_PLACE, Cone, cone_about
 from astro_fluc.archives.exposures import with_exposures
 from astro_fluc.archives.replies import as_sheet
 from astro_fluc.archives.targets import Target
@@ -18,14 +18,15 @@ from astro_fluc.lightcurve import sky
 TOKEN_VARIABLE = "RSP_TOKEN"
 _SERVICE = "https://data.lsst.cloud/api/tap/sync"
 _DETECTOR_TABLES = {"dp1": "CcdVisit", "dp2": "VisitDetector"}
-_DETECTOR_RADIUS = 720.0  # Arcsec. A detector's corners are 580 from its centre.
+# Detectors are sought within this many arcsec, as their corners are 580 from their centres.
+_DETECTOR_RADIUS = 720.0
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
 def fetch(release: str, target: Target, radius: float, client: Client) -> Sheet:
-    """The rows of Source, which alone has each visit's position of all the light."""
+    """Return the rows of Source, the only table with each visit's centroid of all the light."""
     token = _token(client.url(_SERVICE))
-    cone = locate(target, radius, client)
+    cone = cone_about(target, radius, client)
 
     def select(query: str, lack: str, *names: str) -> Sheet:
         url = client.url(_SERVICE, REQUEST="doQuery", LANG="ADQL", QUERY=query)
@@ -57,6 +58,7 @@ def _rows(lack: str, names: tuple[str, ...], content: bytes) -> Sheet:
 
 
 def _token(url: str) -> str:
+    """Return the user's token, if it is safe to send it to ``url``."""
     if not (token := os.environ.get(TOKEN_VARIABLE, "").strip()):
         raise PermissionError(
             f"Rubin's catalogues need a token with the scope read:tap in {TOKEN_VARIABLE}; "
@@ -75,7 +77,7 @@ def _within(columns: str, cone: Cone) -> str:
 
 
 def _nearest(sources: Sheet, cone: Cone, client: Client) -> Sheet:
-    """Sources name no object, so take those at the place where each visit's nearest usually is."""
+    """Keep the sources at the median place of each visit's nearest, as they name no object."""
     ra, dec, visit = sources.numbers("ra"), sources.numbers("dec"), sources.encoded("visit")[1]
     order = np.argsort(cone.distances(ra, dec))
     nearest = order[np.unique(visit[order], return_index=True)[1]]

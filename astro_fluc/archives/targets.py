@@ -18,7 +18,7 @@ _NAME_COLUMNS = ("name", "target", "target_name", "object", "object_id", "main_i
 # With fewer decimals than these, a name's position can be further off than the usual cone is wide.
 _FULL_NAME = re.compile(r"J\d{6}\.?\d{2,3}[+-]\d{6}\.?\d+$")
 _RA = re.compile(r"(^|[\W_])ra(j2000|deg)?([\W_]|$)", re.IGNORECASE)
-# How ECSV, FITS, Parquet, VOTable, IPAC and JSON begin.
+# ECSV, FITS, Parquet, VOTable, IPAC and JSON begin in these ways.
 _SELF_DESCRIBING = re.compile(r"\s*(# %ECSV|SIMPLE  =|PAR1|[<|\\{]|\[\s*\{)")
 _DEGREES = re.compile(r"(\d+\.?\d*)[\s,]+([+-]?\d+\.?\d*)")
 _SEXAGESIMAL = re.compile(r"(\d+[: h]\d+[: m][\d.]+s?)[\s,]+([+-]?\d+[: d]\d+[: m][\d.]+s?)")
@@ -32,7 +32,7 @@ class Target(NamedTuple):
 
 
 def as_target(given: Any) -> Target:
-    """From a SkyCoord, a name, or a position in text."""
+    """Make a target from a SkyCoord, a name, or a position in text."""
     if hasattr(given, "transform_to"):
         if not given.isscalar:
             raise ValueError("target must be one position; `astro-fluc download` takes many")
@@ -52,7 +52,7 @@ def as_target(given: Any) -> Target:
 
 
 def read_targets(path: str) -> list[Target]:
-    """From a table with names, positions or both; or from text with a target on each line."""
+    """Read a table of names, positions or both, or text with a target on each line."""
     with blaming(path):
         text = read_content(path).decode("utf-8-sig", errors="replace")
         lines = [line.strip() for line in text.splitlines()]
@@ -88,7 +88,7 @@ def _from_table(path: str) -> list[Target]:
 
 
 def _at(ra: float, dec: float, name: str = "") -> Target:
-    """A position, which is by default named as catalogues do it."""
+    """Make a target at a position, named JHHMMSS.ss+DDMMSS.s unless it has a name."""
     if not np.isfinite(ra + dec):
         raise ValueError("a target's position must be finite")
     if not name:
@@ -98,5 +98,6 @@ def _at(ra: float, dec: float, name: str = "") -> Target:
 
 
 def _packed(value: float, decimals: int) -> str:
+    """Write hours or degrees as sexagesimal digits without separators."""
     minutes, seconds = divmod(round(value * 3600, decimals), 60)
     return f"{minutes // 60:02.0f}{minutes % 60:02.0f}{seconds:0{decimals + 3}.{decimals}f}"

@@ -11,15 +11,18 @@ from numpy.typing import NDArray
 
 from astro_fluc.exceptions import DataError
 
-SPACES = " "
+SPACES = " "  # As a delimiter, this stands for any run of spaces and tabs.
 MISSING = {
     *("", "-", "--", "---", "—", "–", ".", "...", "?", "nan", "na", "n/a", "<na>", "null", "none"),
     *("nat", "indef", "masked", "#n/a", "#value!", "#div/0!", "#ref!", "#num!", "#name?", "#null!"),
 }
 NUMBER = re.compile(r"[-+−<>]?[.,]?\d[\d.,'\xa0\u202f\u2009]*(?:[eEdD][-+]?\d+)?")
 
+# A word may be quoted, and may have spaces within its brackets.
 _WORD = re.compile(r'"[^"]*"|(?:\[[^][]*\]|\([^()]*\)|[^ \t])+')
-_TIDY = str.maketrans("−－．dD", "--.ee", "'\xa0\u202f\u2009")
+# This maps typographic signs and Fortran's exponents to ASCII, and drops spaces between digits.
+_TO_PLAIN_DIGITS = str.maketrans("−－．dD", "--.ee", "'\xa0\u202f\u2009")
+# These match whole numbers whose digits are grouped in threes by either mark.
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+") for mark in ",."}
 _BOOLEANS = {"true": 1.0, "t": 1.0, "yes": 1.0, "false": 0.0, "f": 0.0, "no": 0.0}
 
@@ -36,7 +39,9 @@ def decimal_mark(cells: Iterable[str]) -> str | None:
         cell = cell.strip()
         if NUMBER.fullmatch(cell) and ("," in cell or "." in cell):
             mark = max(",.", key=cell.rfind)
-            if cell.count(mark) == 1 and not _GROUPED[mark].fullmatch(cell.translate(_TIDY)):
+            if cell.count(mark) == 1 and not _GROUPED[mark].fullmatch(
+                cell.translate(_TO_PLAIN_DIGITS)
+            ):
                 marks[mark] += 1
     return max(",.", key=marks.__getitem__) if marks else None
 
@@ -72,9 +77,10 @@ def to_numbers(
 
 
 def _number(text: str, own_mark: str | None, file_mark: str | None) -> float:
+    """Parse one cell, given the decimal marks that its own column and the whole file prove."""
     if text in MISSING or (text[0] in "<>" and NUMBER.fullmatch(text.replace(" ", ""))):
         return np.nan
-    text = text.translate(_TIDY)
+    text = text.translate(_TO_PLAIN_DIGITS)
     mark = own_mark or file_mark
     other = "." if mark == "," else ","
     if other in text:
@@ -93,7 +99,7 @@ def _number(text: str, own_mark: str | None, file_mark: str | None) -> float:
 
 
 def has_number(row: list[str]) -> bool:
-    """Whether any cell is a number, which no header's is."""
+    """Whether any cell is a number, in which case the row is not a header."""
     return any(NUMBER.fullmatch(cell.strip()) for cell in row)
 
 
@@ -122,6 +128,7 @@ def csv_rows(lines: list[str], delimiter: str) -> list[list[str]]:
 
 
 def _words(line: str) -> list[str]:
+    """Split a line at its spaces, except within quotes and brackets."""
     if line.isascii() and not any(mark in line for mark in '",[('):
         return line.split()
     words: list[str] = []

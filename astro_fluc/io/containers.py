@@ -18,6 +18,7 @@ from astro_fluc.io.sheet import Sheet, hints_at_time
 from astro_fluc.io.source import Source, check_size, decode, read_content
 from astro_fluc.io.text import read_text
 
+# An IPAC table has lines of keywords, then a header between bars, and then its rows.
 _IPAC = re.compile(r"(?:(?:\\.*| *)\n)*+\|.*\| *\n(?:\|.*\n)*+.*\d")
 
 
@@ -111,17 +112,17 @@ def _read_votable(text: str) -> Sheet:
     if not tables:
         said = "; ".join(str(info.content or info.value) for info in document.iter_info())
         raise DataError(f"is a VOTable without a table ({' '.join(said.split())[:100]!r})")
-    place, notes = _choose([table.colnames for table in tables])
+    place, notes = _first_with_times([table.colnames for table in tables])
     if any("OVERFLOW" in status for status, _ in statuses):
         notes.append("is incomplete: the query reached its limit of rows (OVERFLOW); raise that")
     return _from_table(tables[place], notes)
 
 
-def _choose(tables: list[list[str]]) -> tuple[int, list[str]]:
-    """The first table that has times, by its columns' names, and a note if others have too."""
+def _first_with_times(tables: list[list[str]]) -> tuple[int, list[str]]:
+    """Return the index of the first table with a time column, and a note if there are more."""
     timed = [place for place, names in enumerate(tables) if any(map(hints_at_time, names))]
     note = f"has {len(timed)} tables with times, and only the first is read; save the others apart"
-    return next(iter(timed), 0), [note] * (len(timed) > 1)
+    return next(iter(timed), 0), [note] if len(timed) > 1 else []
 
 
 def _read_fits(content: bytes) -> Sheet:
@@ -131,10 +132,11 @@ def _read_fits(content: bytes) -> Sheet:
         tables = [hdu for hdu in hdus if isinstance(hdu, fits.BinTableHDU | fits.TableHDU)]
         if not tables:
             raise DataError("is a FITS file without a table: an image, or cut off")
-        place, notes = _choose([hdu.columns.names for hdu in tables])
+        place, notes = _first_with_times([hdu.columns.names for hdu in tables])
         hdu = tables[place]
         check_size(hdu.header["NAXIS2"])
-        # Only a column marked as a time: astropy would guess an origin for any named TIME.
+        # Only a column that is marked as a time becomes a Time, because astropy would guess an
+        # origin for any column named TIME.
         native = any(key.startswith(("TCTYP", "JDREF", "MJDREF")) for key in hdu.header) or any(
             name.lower() == "time" and hdu.data[name].shape[1:] == (2,)
             for name in hdu.columns.names
@@ -145,6 +147,7 @@ def _read_fits(content: bytes) -> Sheet:
 
 
 def _from_table(table: Table, notes: list[str]) -> Sheet:
+    """Wrap a table that astropy has parsed, and retry the units that it did not understand."""
     sheet = replace(Sheet.from_table(table), notes=notes)
     for name, unit in sheet.units.items():
         if isinstance(unit, u.UnrecognizedUnit) or str(unit) in ("AB", "ST"):
@@ -155,6 +158,7 @@ def _from_table(table: Table, notes: list[str]) -> Sheet:
 def _read_parquet(content: bytes) -> Sheet:
     file = import_parquet().ParquetFile(io.BytesIO(content))
     groups = [file.metadata.row_group(n) for n in range(file.num_row_groups)]
+    # The size is checked from the footer, before anything is decompressed.
     counts = [sum(group.column(n).num_values for group in groups) for n in range(len(file.schema))]
     check_size(max(counts, default=0), sum(counts), sum(x.total_byte_size for x in groups))
     return from_arrow(file.read(use_threads=False))

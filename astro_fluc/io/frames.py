@@ -42,7 +42,7 @@ def to_arrow(frame: Any) -> Any:
 
 def to_sheet(table: Any) -> Sheet:
     """Return the columns of any table for which `is_table` holds."""
-    # Plain pandas needs no pyarrow.
+    # A pandas frame without Arrow columns goes through astropy, so that it needs no pyarrow.
     if is_a(table, "pandas.DataFrame") and not any(
         hasattr(kind, "pyarrow_dtype") for kind in table.dtypes
     ):
@@ -52,7 +52,7 @@ def to_sheet(table: Any) -> Sheet:
 
 
 def _with_index(frame: Any) -> Any:
-    """An index is a column if it has a name of its own, or holds dates."""
+    """Return the frame with its index as a column, if that has a name or holds dates."""
     import pandas as pd
 
     frame = pd.DataFrame(frame).rename(columns=str)
@@ -96,7 +96,7 @@ def _is_list(kind: Any) -> bool:
 
 
 def _paths(kind: Any) -> Iterator[tuple[str, ...]]:
-    """The names that lead to each plain field of a type, through any structs and lists."""
+    """Yield the names that lead to each plain field of a type, through structs and lists."""
     if _is_list(kind):
         yield from _paths(kind.value_type)
     elif hasattr(kind, "get_field_index"):
@@ -106,6 +106,7 @@ def _paths(kind: Any) -> Iterator[tuple[str, ...]]:
 
 
 def _column(array: Any, path: tuple[str, ...]) -> Any:
+    """Return the field at `path` for NumPy, with an array in each row where it is in a list."""
     from pyarrow import compute, types
 
     if _is_list(array.type):

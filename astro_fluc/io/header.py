@@ -11,14 +11,16 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.cells import SPACES, filled_width, has_number, is_missing, split
 from astro_fluc.io.sheet import hints_at_time, normalise
 
+# A header is looked for in this many lines, which leaves room for a long preamble.
 LINES_SEARCHED = 200
 _BRACKETED = re.compile(r"([^(\[]+)[(\[]([^()\[\]]*)[)\]]")
-# A comment for each column, as in "# 2 FLUX" or "# Column 2: flux [mJy]".
+# Some files name each column in a comment, as in "# 2 FLUX" or "# Column 2: flux [mJy]".
 _NUMBERED = re.compile(
     r"(?i)\W*(?:col\w*\.? *)?(\d{1,3})[\s:.)=-]+([a-z][\w-]*(?: ?[(\[].*?[)\]])?)"
 )
 _ERROR_WORD = re.compile(r"(?i)\w*(err|error|unc)|(e_|sig)\w*|d(y|f|m|mag|flux)")
-# Units as people spell them, in any letter case. To astropy, AB and ST alone are units of flux.
+# People spell units in these ways, in any letter case. AB and ST stand for magnitudes here, though
+# astropy reads them as units of flux.
 _UNIT_WORDS = {
     **{"s|secs?|seconds?": u.s, "min|minutes?": u.min, "h|hrs?|hours?": u.h, "days?": u.day},
     **{"weeks?": u.wk, "months?": u.Unit(u.yr / 12), "yrs?|years?": u.yr, "p(i?x|ixels?)": u.pix},
@@ -41,6 +43,7 @@ def find_header(lines: list[str], delimiter: str, filled: int, width: int) -> in
         names = {cell.strip() for cell in row if not is_missing(cell) and cell.strip(" =-")}
         fits = filled <= filled_width(row) <= width
         timed = any(map(hints_at_time, names))
+        # The right width counts most, then a time, then many names.
         rank = (fits, timed, len(names))
         if len(names) > 1 and (fits or timed) and rank > best_rank:
             best, best_rank = index, rank

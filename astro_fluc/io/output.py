@@ -36,7 +36,7 @@ def check_apart(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | 
         if _identity(path) in written:
             raise ValueError(f"{path} is named for two outputs; give each a name of its own")
         written[_identity(path)] = path
-    # Only what exists can be lost, so a million inputs are seldom looked at.
+    # Only an output that exists can be an input, so a survey's many inputs seldom need a look.
     if any(Path(path).expanduser().exists() for path in written.values()):
         for path in filter(None, inputs):
             if clash := written.get(_identity(path)):
@@ -44,7 +44,7 @@ def check_apart(outputs: Iterable[PathLike | None], inputs: Iterable[PathLike | 
 
 
 def _identity(path: PathLike) -> object:
-    """What all the names of a file share, through links and whatever their letter case."""
+    """Return a key that all the names of a file share, through links and in any letter case."""
     path = Path(path).expanduser()
     try:
         status = path.stat()
@@ -110,7 +110,7 @@ def atomic_path(path: PathLike, overwrite: bool, again: bool = False) -> Iterato
 
 
 def explained(error: OSError, before: str = "", after: str = "") -> OSError:
-    """The same kind of error, with more words around its reason."""
+    """Return the same kind of error, with more words around its reason."""
     message = f"{before}{error.strerror or error}{after}"
     return type(error)(error.errno, message) if error.errno else type(error)(message)
 
@@ -154,6 +154,7 @@ def _fit_for_fits(table: Table) -> Table:
 
 
 def _cards(meta: dict, prefix: str = "") -> Iterator[tuple[str, object]]:
+    """Yield the entries of `meta` as FITS cards, with dotted keys for nested dictionaries."""
     for name, value in meta.items():
         key = f"{prefix}{name}"
         if isinstance(value, dict):
@@ -167,5 +168,5 @@ def _cards(meta: dict, prefix: str = "") -> Iterator[tuple[str, object]]:
 
 
 def in_ascii(text: str) -> str:
-    """The text with escapes for the characters that FITS does not hold."""
+    """Return the text with escapes for the characters that FITS cannot hold."""
     return text.encode("ascii", "backslashreplace").decode()

@@ -15,12 +15,12 @@ from astro_fluc.io.source import check_size
 _COMMENTS = r"(?:[ \t]*(?:(?:#|//).*)?\n)*+"
 _START = re.compile(rf"{_COMMENTS}(?:[^\n,{{]*\n{_COMMENTS}){{0,2}}?\s*(?=\{{|\[\s*[{{\[\]])")
 _BETWEEN = re.compile(r"(?:\s|```|(?:#|//).*)*+")
-# The keys under which services name the cells of the rows in "data".
+# Services list the names of the cells in "data" under one of these keys.
 _HEADERS = ("columns", "info", "metadata", "fields")
 
 
 def find_json(text: str) -> int | None:
-    """Where JSON begins, if `text` is JSON."""
+    """Return the index at which JSON begins, or None if `text` is not JSON."""
     return match.end() if (match := _START.match(text)) else None
 
 
@@ -45,25 +45,27 @@ def read_json(text: str) -> Sheet:
 
 
 def _records(content: dict[str, Any]) -> tuple[list[Any], dict[str, Any]]:
-    """The rows in an object, and any units. If it is no table of its own, it is one row."""
+    """Return the rows of a JSON object and their units. An object that is no table is one row."""
     lists = {name: each for name, each in content.items() if isinstance(each, list)}
     if lists and not any(lists.values()) and not any(isinstance(x, dict) for x in content.values()):
         raise DataError("has only empty lists: the service has no light curve of that name")
     header, data = next((lists[x] for x in _HEADERS if x in lists), None), lists.get("data")
+    # The rows may be lists under "data", with their names beside them.
     if header and data and all(isinstance(x, list) and len(x) == len(header) for x in data):
         fields = [each if isinstance(each, dict) else {"name": each} for each in header]
         units = {str(x.get("name")): parse_unit(str(x.get("unit"))) for x in fields}
-        return [dict(zip(units, row, strict=False)) for row in data], {
-            k: x for k, x in units.items() if x
-        }
+        records = [dict(zip(units, row, strict=False)) for row in data]
+        return records, {name: unit for name, unit in units.items() if unit}
+    # pandas writes a mapping for each row, or else one for each column.
     if all(isinstance(x, dict) and not _holds(x.values(), list | dict) for x in content.values()):
-        if not any(map(hints_at_time, content)):  # pandas's layouts by index and by column.
+        if not any(map(hints_at_time, content)):
             return list(content.values()), {}
-        return _joined({name: list(each.items()) for name, each in content.items()}), {}
+        return _joined_by_key({name: list(each.items()) for name, each in content.items()}), {}
     lists = {name: each for name, each in lists.items() if each}
+    # Each column may be a list, of [key, value] entries as Fermi's are, or of plain values.
     if not any(_holds(each, dict) for each in lists.values()):
         if keyed := {k: x for k, x in lists.items() if all(isinstance(y, list) and y for y in x)}:
-            return _joined(keyed), {}
+            return _joined_by_key(keyed), {}
         if len({*map(len, lists.values())}) == 1:
             rows = zip(*lists.values(), strict=True)
             return [content | dict(zip(lists, row, strict=True)) for row in rows], {}
@@ -74,8 +76,8 @@ def _holds(values: Any, kind: Any) -> bool:
     return any(isinstance(each, kind) for each in values)
 
 
-def _joined(lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
-    """A record for each ``key``, from entries like ``[key, value]`` or ``[key, low, high]``."""
+def _joined_by_key(lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    """Make a record for each key from entries like ``[key, value]`` or ``[key, low, high]``."""
     records: dict[str, dict[str, Any]] = {}
     for name, entries in lists.items():
         for key, *values in entries:
@@ -86,7 +88,7 @@ def _joined(lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
 
 
 def _columns(values: list[Any], path: str = "") -> dict[str, Any]:
-    """The plain fields of some values by their dotted paths; a list gives an array in its row."""
+    """Return the plain fields of `values` by dotted path. A list becomes an array in its row."""
     if _holds(values, dict):
         records = [each if isinstance(each, dict) else {} for each in values]
         names = dict.fromkeys(name for record in records for name in record)

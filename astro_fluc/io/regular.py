@@ -14,6 +14,7 @@ from astro_fluc.methods.compiled import compiled
 
 Bytes = NDArray[np.uint8]
 
+# Every cell is padded to its column's longest, so a file with a longer one takes the slow way.
 _LONGEST_CELL = 100
 # Whole numbers and powers of ten up to these are exact, so their quotient is rounded correctly.
 _LARGEST_WHOLE, _POWERS_OF_TEN = 2**53, np.array([float(10**n) for n in range(23)])
@@ -48,7 +49,10 @@ def _column(content: Bytes, edges: NDArray[np.int64], place: int, width: int) ->
 
 @compiled
 def _edges(content: Bytes, width: int, n_rows: int) -> NDArray[np.int64]:
-    """Where each cell ends, after -1; nothing unless each row has a digit and `width` cells."""
+    """Return -1 and then the index at which each cell ends.
+
+    The result is empty unless every row has `width` cells and a digit.
+    """
     edges, count, n_cells, has_digit = np.full(n_rows * width + 1, -1), 0, 0, False
     for place in range(len(content)):
         byte = content[place]
@@ -67,6 +71,7 @@ def _edges(content: Bytes, width: int, n_rows: int) -> NDArray[np.int64]:
 
 @compiled
 def _gather(content: Bytes, edges: NDArray[np.int64], place: int, width: int) -> Bytes:
+    """Copy the cells of column `place` into rows of equal length, padded with zero bytes."""
     starts, ends = edges[place:-1:width] + 1, edges[place + 1 :: width]
     cells = np.zeros((len(starts), max((ends - starts).max(), 1)), np.uint8)
     for row in range(len(starts)):
@@ -78,7 +83,10 @@ def _gather(content: Bytes, edges: NDArray[np.int64], place: int, width: int) ->
 
 @compiled
 def _digits(cells: Bytes) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-    """Each plain decimal's digits as a whole number, else NaN, and how many follow its point."""
+    """Return each cell's digits as a whole number, and how many of them follow its point.
+
+    The number is NaN if the cell is not a plain decimal, or has too many digits to be exact.
+    """
     wholes, decimals = np.full(len(cells), np.nan), np.zeros(len(cells), np.int64)
     for row in range(len(cells)):
         whole, n_digits, point, is_plain = np.int64(0), 0, -1, True

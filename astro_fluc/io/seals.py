@@ -13,10 +13,11 @@ from typing import BinaryIO
 from astropy.table import Table
 from astropy.utils.exceptions import AstropyWarning
 
-# In the primary header. The standard's CHECKSUM would go into a table's meta, and come out stale.
+# This keyword goes in the primary header. The standard's CHECKSUM would be copied into a table's
+# meta, and be stale when that is written again.
 _FITS_SEAL = "ROWSHASH"
 _YAML_START = b"# ---"
-# A comment within the YAML header, which is itself a comment.
+# In ECSV the seal is a YAML comment, within a header that is itself commented out.
 _ECSV_SEAL = b"# # sha256 of the rows: "
 
 
@@ -39,11 +40,12 @@ def seal(path: Path, format: str) -> None:
 
 
 def read_sealed(path: str | os.PathLike[str], format: str) -> Table:
-    """The table in a file, with or without a seal; a `ValueError` if it is damaged."""
+    """Read a table with or without a seal, and raise `ValueError` if it is damaged."""
     with Path(path).expanduser().open("rb") as file:
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("error", AstropyWarning)  # Of a missing end.
+                # astropy only warns of a file that is cut short.
+                warnings.simplefilter("error", AstropyWarning)
                 if not _is_intact(file, format):
                     raise ValueError("the rows do not match their checksum")
             return Table.read(file.name, format=format)
@@ -70,7 +72,7 @@ def _is_intact(file: BinaryIO, format: str) -> bool:
 
 
 def _fits_digests(file: BinaryIO) -> tuple[str | None, str]:
-    """The digest that the primary header states, and that of the table's data."""
+    """Return the digest that the primary header states, and that of the table's data."""
     from astropy.io import fits
 
     with fits.open(file, memmap=False) as hdus:
@@ -81,6 +83,6 @@ def _fits_digests(file: BinaryIO) -> tuple[str | None, str]:
 
 
 def _digest_of_rows(text: bytes) -> bytes:
-    """The same whichever way the lines end, since a transfer may change that."""
+    """Hash the rows without their line ends, which a transfer may change."""
     rows = (line for line in text.splitlines() if not line.startswith(b"#"))
     return hashlib.sha256(b"\n".join(rows)).hexdigest().encode()

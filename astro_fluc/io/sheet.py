@@ -17,6 +17,7 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.cells import is_missing, to_numbers
 from astro_fluc.io.regular import parse_numbers
 
+# NumPy pads every label to the longest, so one long label would cost memory in every row.
 MAX_LABEL = 100
 
 _TIME_WORD = re.compile(r"time|tai$|(?<!ob)jd|date|epoch|day|year|^t(?![a-z])", re.IGNORECASE)
@@ -30,14 +31,14 @@ def hints_at_time(name: str) -> bool:
 
 @lru_cache(maxsize=4096)
 def normalise(name: str) -> str:
-    """A name without letter case, punctuation or a bracketed unit. ``mag(A)`` keeps its letter."""
+    """Drop a name's case, punctuation and bracketed unit. ``mag(A)`` keeps its letter."""
     name = re.sub(r"[(\[](?![dhs]\W)([A-Za-z]\d?)[)\]]", r"\1", name)
     return re.sub(r"\(.*\)|\[.*\]|[\W_]", "", name.lower())
 
 
 @lru_cache(maxsize=256)  # A survey's files all have the same columns.
 def spellings(names: tuple[str, ...]) -> dict[str, str]:
-    """The first of ``names`` that has each normal form."""
+    """Map each normalised name to the first of ``names`` that has that form."""
     return {normalise(name): name for name in reversed(names)}
 
 
@@ -173,9 +174,10 @@ class Sheet:
         return column if isinstance(column, list) else _texts(*_split_mask(column, name))
 
     def encoded(self, name: str, rename: Callable[[str], str] = str) -> tuple[list[str], NDArray]:
-        """Return a column's trimmed, renamed labels in order of appearance, and each row's."""
+        """Return a column's distinct labels in order of appearance, and each row's code."""
         cells, run = self.raw(name), np.arange(self.length)
-        if not isinstance(cells, list):  # Labels come in long runs, and making text is slow.
+        if not isinstance(cells, list):
+            # Making text is slow and labels come in long runs, so only each run's first is made.
             values, mask = _split_mask(cells, name)
             starts = run_starts(values, mask)
             cells, run = _texts(values[starts], mask[starts]), starts.cumsum() - 1
@@ -199,14 +201,14 @@ class Sheet:
 
 
 def floats(column: Any) -> NDArray[np.float64]:
-    """A native float64 copy of any array of numbers, without its unit and with NaN where masked."""
+    """Copy any array of numbers to native float64, without its unit and with NaN where masked."""
     values = np.asarray(getattr(column, "unmasked", column))
     with np.errstate(over="ignore", invalid="ignore"):
         return np.where(np.ma.getmask(column), np.nan, values.astype(float))
 
 
 def spread(labels: list[str], codes: NDArray[np.intp]) -> NDArray[np.str_]:
-    """Each code's label. One label for all is stored once, which spares comparing them later."""
+    """Return each code's label. A single label is stored once, which spares comparisons later."""
     texts = np.array(labels)
     return texts.take(codes) if labels[1:] else np.ndarray(len(codes), texts.dtype, texts, 0, 0)
 

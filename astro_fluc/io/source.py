@@ -12,14 +12,16 @@ from astro_fluc.exceptions import DataError
 
 Source = str | os.PathLike[str] | IO[Any]
 
+# These limits keep a damaged or mistaken file from filling the memory; see docs/formats.rst.
 MAX_BYTES = 100_000_000
 MAX_ROWS = 1_000_000
 MAX_CELLS = 10_000_000
 
 _CHUNK = 1 << 16
 _SPLIT_IT = "split it by object, or pass a survey's table to `search` as Parquet"
-# A terminal's escape sequences, and the characters of no width that come with text from a web page.
+# Text that is copied from a terminal or a web page has escape sequences and marks of no width.
 _INVISIBLE = re.compile(r"\x1b(\[[0-?]*[A-Za-z]|\(B)|[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+# Files that begin with these bytes are not read, but their refusal can name the remedy.
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook; unpack it or save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet workbook; save it as CSV",
@@ -81,7 +83,8 @@ def _read_bounded(file: Any) -> bytes:
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     """Return the text with Unix line ends, and whether its code page had to be guessed."""
-    # JSON's rule suits any text: a byte-order mark, or else the zeros among ASCII characters.
+    # JSON's way to detect an encoding suits any text: it looks for a byte-order mark, and then for
+    # zero bytes among ASCII characters.
     unicode = json.detect_encoding(content)
     declared = encoding if unicode == "utf-8" else unicode
     try:
@@ -98,4 +101,4 @@ def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
         raise DataError("is binary, but not FITS or Parquet; save the light curve as CSV or ECSV")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a"), guessed
+    return text.rstrip("\x1a"), guessed  # DOS ends a file with this character.

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 from astropy.table import Column, Table
 
-# An apostrophe makes a cell text. One more goes on those that have it, so that it can come off.
+# A leading apostrophe makes a cell text. A formula that has apostrophes already gets one more, so
+# that reading can always take one off.
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 
 
@@ -24,7 +25,7 @@ def write_csv(table: Table, path: Path) -> None:
 
 
 def read_csv_texts(path: str | os.PathLike[str]) -> dict[str, list[str]]:
-    """Each column's cells as they were given to `write_csv`, with no guess at their types."""
+    """Return each column's cells as they were given to `write_csv`, all as text."""
     with Path(path).open(encoding="utf-8-sig", newline="") as file:
         try:
             names, *rows = [row for row in csv.reader(file) if row] or [[]]

@@ -33,9 +33,15 @@ _MAX_LINE = 1_000_000
 _BLANK = ' \t\xa0,;|"'
 # A spreadsheet's #N/A in the first column is a missing value, not a comment.
 _COMMENT = re.compile(rf"[{_BLANK}]*(?!#[A-Z/0]+[!?A][,;\t])(?:[#%`!]|//)")
+# QDP files have commands at the top, and a row of NO between their blocks.
 _QDP_BREAK = re.compile(r"(?im)^[ \t]*NO(?:[ \t,]+NO)+[ \t]*$")
 _QDP_COMMAND = re.compile(r"(?im)^ *READ +[ST]E?R*\b.*")
+# A remark may follow the last number of a row.
 _REMARK = re.compile(r"(?m)([,; \t][-+]?(?:\d*\.)?\d++)[ \t]++#[ A-Za-z][^\n\"]*$")
+# A last cell is compared with so many cells above it, to tell whether it was cut short.
+_FEWEST_ABOVE, _MOST_ABOVE = 20, 199
+# The decimal mark is judged from the top of each column.
+_ROWS_FOR_DECIMAL_MARK = 200
 
 
 def read_text(text: str, names: Collection[str] = ()) -> Sheet:
@@ -53,6 +59,7 @@ def read_text(text: str, names: Collection[str] = ()) -> Sheet:
     if not lines:
         raise DataError("has no rows, only a header, comments or blank cells")
     lines = _without_counts(lines)
+    # The layout is judged from about five lines, counted from the end to miss the titles.
     sample = lines[-1 :: -(len(lines) // 5 + 1)] if len(lines) > 9 else lines
     delimiter = _find_delimiter(lines[0], sample)
     try:
@@ -68,12 +75,13 @@ def read_text(text: str, names: Collection[str] = ()) -> Sheet:
     if all_lines[-1] == lines[-1]:
         _check_last_cell(next(reversed(sheet.columns.values())))
     if "," in text and (delimiter != "," or '"' in text):
-        columns = sheet.columns.values()
-        sheet.decimal = decimal_mark(chain.from_iterable(cells[:200] for cells in columns))
+        tops = (cells[:_ROWS_FOR_DECIMAL_MARK] for cells in sheet.columns.values())
+        sheet.decimal = decimal_mark(chain.from_iterable(tops))
     return sheet
 
 
 def _read_regular(text: str) -> Sheet | None:
+    """Return the table if `text` is plain CSV with one header, and otherwise None."""
     header, _, body = text.partition("\n")
     names, units = _regular_header(header)
     if not names or header in body or not has_number(body[: body.find("\n")].split(",")):
@@ -84,7 +92,7 @@ def _read_regular(text: str) -> Sheet | None:
 
 @lru_cache(maxsize=16)
 def _regular_header(line: str) -> tuple[list[str], dict[str, Any]]:
-    """The names and units in a line that can only be the header of a CSV file, or none."""
+    """Return the names and units of a line that can only be a CSV header, or else none."""
     if not re.fullmatch(r"[A-Za-z][\w:.()\[\]/ ]*(,[A-Za-z][\w:.()\[\]/ ]*)+", line):
         return [], {}
     names, units = names_and_units(line.split(","), [])
@@ -92,7 +100,7 @@ def _regular_header(line: str) -> tuple[list[str], dict[str, Any]]:
 
 
 def _without_blocks(text: str) -> tuple[str, list[str]]:
-    """Join the blocks of a QDP file, which rows of NO divide, but for those of upper limits."""
+    """Join the blocks of a QDP file, leaving out those that hold upper limits."""
     blocks = _QDP_BREAK.split(_QDP_COMMAND.sub("", text))
     if len(blocks) == 1:
         return blocks[0], []
@@ -122,6 +130,7 @@ def _parse(
     all_lines: list[str],
     asked: Collection[str],
 ) -> Sheet:
+    """Find the header and the rows among `lines`, which are `all_lines` without the comments."""
     widths = _widths(sample, delimiter) or _widths(lines[:LINES_SEARCHED], delimiter)
     if widths is None:
         if len(lines) <= 3 and hints_at_time(lines[0]) and len(split(lines[0], delimiter)) > 1:
@@ -162,7 +171,8 @@ def _parse(
     if not columns:
         raise DataError("has no named columns")
     former = {n: name for n, name in zip(numbered, names, strict=False) if name and index is None}
-    return Sheet(columns, len(split_body[0]), units, {}, former, "\n".join(above), notes=notes)
+    comments = "\n".join(above)
+    return Sheet(columns, len(split_body[0]), units, former=former, comments=comments, notes=notes)
 
 
 def _widths(lines: list[str], delimiter: str) -> tuple[int, int] | None:
@@ -176,8 +186,8 @@ def _widths(lines: list[str], delimiter: str) -> tuple[int, int] | None:
 
 def _check_last_cell(cells: list[str]) -> None:
     """Refuse a file with no final line end whose last cell is a stub of what is usual above it."""
-    *above, last = (cell.strip() for cell in cells[-200:])
-    if len(above) < 20 or last in above:
+    *above, last = (cell.strip() for cell in cells[-_MOST_ABOVE - 1 :])
+    if len(above) < _FEWEST_ABOVE or last in above:
         return
     if NUMBER.fullmatch(above[-1]):
         parts = [cell.replace(",", ".").partition(".") for cell in above]
