@@ -11,20 +11,21 @@ from astro_fluc.lightcurve.options import option
 from astro_fluc.lightcurve.places import APART
 from astro_fluc.methods.rows import Astrometry, Floats, Integers
 
-# No survey looks lower than this cosine of the zenith distance, so the date or the site is wrong.
+# No survey looks lower than this cosine of the zenith distance. Below it the date or the site must
+# be wrong, so no refraction is modelled.
 _LOWEST = 0.1
 # In one clump of positions, the far tenth lie about five times as far from a row as the near tenth.
 _TWO_CLUMPS = 20.0
-_SAMPLED_ROWS = 200
+_SAMPLED_ROWS = 200  # About this many rows are enough to show a second clump.
 # If more rows than this stray from the middle, the positions are the telescope's.
 _MOST_STRAYS = 2 / 3
 _ONE_NIGHT_DAYS = 0.5
 
 
-def locate(
+def astrometry_of(
     observations: Observations, rows: Integers, flux: Floats, group: Integers, notes: list[str]
 ) -> Astrometry | None:
-    """The astrometry of some rows, whose fluxes are ``flux``; None if none has a position."""
+    """Return the astrometry of some rows with fluxes ``flux``, or None if none has a position."""
     if observations.centroid is None:
         return None
     ra = dec = np.nan
@@ -59,6 +60,8 @@ def locate(
         lost[shared] = True
     offset[lost] = error[lost] = np.nan
     if observations.site and observations.clock.format and np.isfinite(ra):
+        # Refraction moves a source towards the zenith in proportion to tan z. Projected on the
+        # tangent plane, the zenith has just that direction and that length.
         overhead = sky.zeniths(observations.time[rows], *observations.site)
         refraction = sky.project(overhead, ra, dec, _LOWEST)
         refraction[np.isnan(refraction)] = 0.0
@@ -67,7 +70,7 @@ def locate(
 
 
 def _shared(time: Floats, offset: Floats, group: Integers) -> Integers:
-    """The rows with the same position as the one before, in another band on the same night."""
+    """Return the rows that copy the position of the one before, in another band that night."""
     order = np.argsort(time, kind="stable")
     same = np.flatnonzero(np.diff(offset[order, 1]) == 0)
     first, then = order[same], order[same + 1]
@@ -76,6 +79,7 @@ def _shared(time: Floats, offset: Floats, group: Integers) -> Integers:
 
 
 def _pairs(east: Floats | None, north: Floats | None, rows: Integers) -> Floats:
+    """Return two columns side by side for some rows, or NaN if either is unknown."""
     if east is None or north is None:
         return np.full((len(rows), 2), np.nan)
     return np.column_stack((east[rows], north[rows]))
@@ -84,6 +88,7 @@ def _pairs(east: Floats | None, north: Floats | None, rows: Integers) -> Floats:
 def _check_one_place(vectors: Floats, kind: str | None, notes: list[str]) -> None:
     """Refuse rows that gather far apart, whatever their names say, and warn of neighbours."""
     vectors = vectors[:: len(vectors) // _SAMPLED_ROWS + 1]
+    # The median along any one axis is a row within the fullest clump.
     central = vectors[vectors.sum(axis=1).argsort()[len(vectors) // 2]]
     distance = np.sort(((vectors - central) ** 2).sum(axis=1)) ** 0.5 * sky.ARCSEC_PER_RADIAN
     tenth = len(distance) // 10

@@ -1,4 +1,4 @@
-"""Resolved images to the blend that a survey would see."""
+"""Sum resolved images into the blend that a survey would see."""
 
 from collections.abc import Sequence
 from copy import deepcopy

@@ -1,4 +1,4 @@
-"""A brightness with its error, and its way to flux, since it is fluxes that add."""
+"""A brightness with its error, and its conversion to flux, in which images add."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -22,7 +22,10 @@ class Signal(NamedTuple):
     unit: u.UnitBase | None
 
     def as_flux(self) -> "Signal":
-        """Magnitudes become Jy if they are AB, and have no unit if their zero point is unknown."""
+        """Return the signal as a flux: f = 10**(-0.4 m), with an error of 0.4 ln(10) f dm.
+
+        AB magnitudes become Jy. Those with an unknown zero point give a flux without a unit.
+        """
         if not self.is_magnitude:
             return self
         flux = np.exp(-FRACTION_PER_MAG * without_sentinels(self.value))
@@ -32,25 +35,26 @@ class Signal(NamedTuple):
         error = None if self.error is None else FRACTION_PER_MAG * flux * self.error
         return Signal(flux, error, False, unit)
 
-    def times(self, factor: Any, unit: u.UnitBase | None) -> "Signal":
-        """The same flux in another unit; a negative factor changes its sign."""
+    def scaled(self, factor: Any, unit: u.UnitBase | None) -> "Signal":
+        """Return the flux multiplied by a factor, which may be negative, and in a new unit."""
         error = None if self.error is None else self.error * np.abs(factor)
         return Signal(self.value * factor, error, self.is_magnitude, unit)
 
 
 def without_sentinels(magnitude: Floats) -> Floats:
-    """NaN in place of what no magnitude can be."""
+    """Put NaN in place of the values that no magnitude can have."""
     return np.where(np.abs(magnitude) < MAX_MAGNITUDE, magnitude, np.nan)
 
 
 def microjansky(magnitude: Floats) -> Floats:
-    """The flux of an AB magnitude."""
+    """Return the flux in µJy of an AB magnitude."""
     return 1e6 * Signal(magnitude, None, True, u.ABmag).as_flux().value
 
 
 def side_by_side(images: Sequence[Signal]) -> Signal:
-    """One signal with a column for each image, in the unit of the first."""
-    if any(image[2:] != images[0][2:] for image in images):
+    """Return one signal with a column for each image, in the unit of the first."""
+    first = images[0]
+    if any((x.is_magnitude, x.unit) != (first.is_magnitude, first.unit) for x in images):
         units = ", ".join(str(image.unit) for image in images)
         fluxes = [image.as_flux() for image in images]
         unit = fluxes[0].unit
@@ -62,7 +66,7 @@ def side_by_side(images: Sequence[Signal]) -> Signal:
                 "magnitudes and some in flux; give them all the same one"
             )
         with np.errstate(over="ignore"):
-            images = [flux.times((flux.unit or u.one).to(unit or u.one), unit) for flux in fluxes]
+            images = [flux.scaled((flux.unit or u.one).to(unit or u.one), unit) for flux in fluxes]
     errors = [image.error for image in images if image.error is not None]
     error = np.column_stack(errors) if len(errors) == len(images) else None
-    return Signal(np.column_stack([image.value for image in images]), error, *images[0][2:])
+    return images[0]._replace(value=np.column_stack([x.value for x in images]), error=error)

@@ -1,4 +1,4 @@
-"""Rows as they were given, to the clean photometry that the methods take."""
+"""Turn rows as they were given into the clean photometry that the methods take."""
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
@@ -14,23 +14,27 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.output import in_ascii
 from astro_fluc.io.sheet import run_starts
 from astro_fluc.lightcurve import noise
-from astro_fluc.lightcurve.astrometry import locate
+from astro_fluc.lightcurve.astrometry import astrometry_of
 from astro_fluc.lightcurve.brightness import JANSKY_AT_AB_ZERO
 from astro_fluc.lightcurve.clock import Clock
 from astro_fluc.lightcurve.formats import SEEING_ADVICE
 from astro_fluc.lightcurve.groups import Groups, find_groups, listed, objects_among, rows_in_band
 from astro_fluc.lightcurve.matching import Curve
-from astro_fluc.lightcurve.observations import CONDITIONS, Observations, check_size
+from astro_fluc.lightcurve.observations import CONDITIONS, Observations, check_length
 from astro_fluc.lightcurve.scales import MIN_OVERLAP, Scales
 from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.rows import Floats, Integers, Photometry, average
 
 MIN_EPOCHS = noise.MIN_POINTS
+# A longer span, of over 5,000 years, means a wrong unit or a mixture of JD and MJD.
 MAX_SPAN_DAYS = 2e6
 # No brightness in any unit lies outside these, and squares of their ratios stay finite.
 _SMALLEST, _LARGEST = 1e-60, 1e60
 # Times are rounded to about a millisecond, which drops the last bits that depend on their origin.
 _TICKS_PER_DAY = 2.0**26
+# Fluxes that agree to this share differ only by rounding.
+_ROUNDING = 1e-14
+# A table's ``meta`` may hold its object's name under these keys; the last two are lightkurve's.
 _NAME_KEYS = ("id", "name", "object", "OBJECT", "LABEL")
 
 
@@ -80,11 +84,11 @@ class Prepared:
         return self.origin if self.clock.format else None
 
     def magnitudes(self, flux: Floats) -> Floats:
-        """A clean flux as the reference band's magnitude; NaN where it has none."""
+        """Convert a clean flux to the reference band's magnitude, or to NaN where it has none."""
         return -2.5 * np.log10(np.where(flux > 0, flux, np.nan) / (self.zero_flux or np.nan))
 
     def times(self) -> TimeBase:
-        """The epochs in the user's own kind of time."""
+        """Return the epochs in the user's own kind of time."""
         if self.source_time is None:
             return self.clock.time(self.origin + self.photometry.time)
         return self.source_time.copy()
@@ -98,10 +102,10 @@ def clean(
     use_seeing: bool = True,
 ) -> Prepared:
     """Drop unusable rows, convert to flux, merge repeats and bring all rows to one scale."""
-    had_magnitudes = observations.is_magnitude  # Also if resolved images are now summed in flux.
+    had_magnitudes = observations.is_magnitude  # Summing resolved images makes them fluxes.
     observations, notes = observations.measured(), list(observations.notes)
     try:
-        check_size(len(observations.time))
+        check_length(len(observations.time))
         chosen = rows_in_band(observations, band)
     except DataError as reason:
         raise DataError(f"the light curve {reason}") from None
@@ -115,6 +119,7 @@ def clean(
     time, flux, error = observations.time[rows], flux[rows], error[rows]
     groups, group = find_groups(observations, rows, time, error, flux)
 
+    # The rows are sorted by group and then by time, and each is given an error.
     kept = _usable(error, group, groups, len(chosen), notes).nonzero()[0]
     origin, time = _from_origin(time[kept])
     order = _sorted_without_copies(time, flux[kept], error[kept], group[kept])
@@ -122,9 +127,10 @@ def clean(
     rows, flux, error, group = rows[kept], flux[kept], error[kept], group[kept]
     _require_variation(flux, group)
     n_estimated = _fill_errors(time, flux, error, group)
-    astrometry = locate(observations, rows, flux, group, notes)
+    astrometry = astrometry_of(observations, rows, flux, group, notes)
     covariates = _conditions(observations, rows) if use_seeing else {}
 
+    # A group's rows at one time, or in one night, become their weighted mean.
     first = run_starts(_nights(time, group) if bin_nightly else time, group)
     if not first.all():
         bins = np.cumsum(first) - 1
@@ -132,10 +138,12 @@ def clean(
         covariates = {name: _mean_of_known(bins, each, error) for name, each in covariates.items()}
         time = rounded(average(bins, time, error)[0])
         (flux, error), rows, group = average(bins, flux, error), rows[first], group[first]
-    curves = {key: Curve(time[x], flux[x], error[x]) for key, x in _parts(group).items()}
+
+    # The groups are brought to one scale, and their rows are merged in order of time.
+    curves = {key: Curve(time[x], flux[x], error[x]) for key, x in _group_slices(group).items()}
     with np.errstate(all="ignore"):  # Only absurd values overflow, and those are refused.
         scales = Scales(curves, groups.band, observations.is_magnitude)
-    anchor, flags = scales.anchor, _cautions(scales, groups.names) if len(curves) > 1 else ()
+    anchor, flags = scales.anchor, _scale_flags(scales, groups.names) if len(curves) > 1 else ()
     order = np.argsort(time, kind="stable")
     time, group, gain = time[order], group[order], scales.gain[group[order]]
     _require_epochs(int(np.count_nonzero(run_starts(time))), len(chosen))
@@ -173,7 +181,7 @@ def clean(
 
 
 def _name(observations: Observations, rows: Integers) -> str:
-    """The name of the one object that these rows must be of."""
+    """Return the name of the one object that these rows must be of, or else that of its file."""
     names = objects_among(observations, rows)
     if len(names) > 1:
         raise DataError(
@@ -186,13 +194,13 @@ def _name(observations: Observations, rows: Integers) -> str:
 
 
 def _conditions(observations: Observations, rows: Integers) -> dict[str, Floats]:
-    """The seeing and the depth of these rows, where any is known."""
+    """Return the seeing and the depth of these rows, leaving out one that no row has."""
     given = {x: values[rows] for x in CONDITIONS if (values := vars(observations)[x]) is not None}
     return {name: values for name, values in given.items() if np.isfinite(values).any()}
 
 
 def _mean_of_known(bins: Integers, values: Floats, error: Floats) -> Floats:
-    """Each bin's mean, weighted as its flux is, of the rows that have a value."""
+    """Average the values that each bin has, with the weights of its fluxes."""
     is_known = np.isfinite(values)
     total, share = (average(bins, x, error)[0] for x in (np.nan_to_num(values), 1.0 * is_known))
     return total / np.where(share > 0, share, np.nan)
@@ -201,7 +209,11 @@ def _mean_of_known(bins: Integers, values: Floats, error: Floats) -> Floats:
 def _usable(
     error: Floats, group: Integers, groups: Groups, n_given: int, notes: list[str]
 ) -> NDArray[np.bool_]:
-    """Not the rows without an error where most have one, nor bands too short to be scaled."""
+    """Return which rows to keep, and leave a note of the others.
+
+    A row without an error is dropped, unless most of its group lack one too, since their noise is
+    then estimated. A band that is too short to be scaled is dropped whole.
+    """
     kept = ~np.isnan(error)
     if not kept.all():
         size = np.bincount(group)
@@ -222,11 +234,12 @@ def _usable(
 
 
 def rounded(days: Floats) -> Floats:
-    """Days, to the nearest tick."""
+    """Round days to the nearest tick."""
     return np.rint(days * _TICKS_PER_DAY) / _TICKS_PER_DAY
 
 
 def _from_origin(time: Floats) -> tuple[float, Floats]:
+    """Return the first time, and the rounded days since then."""
     origin = float(time.min())
     if (span := time.max() - origin) > MAX_SPAN_DAYS:
         raise DataError(
@@ -237,8 +250,9 @@ def _from_origin(time: Floats) -> tuple[float, Floats]:
 
 
 def _sorted_without_copies(time: Floats, flux: Floats, error: Floats, group: Integers) -> Integers:
-    """The order by group and time. A row that is in the table twice is still one measurement."""
-    # Ticks are whole numbers, so that one key holds both, and a stable sort is quick on runs.
+    """Return the order by group and time, with a row that is repeated taken only once."""
+    # Ticks are whole numbers, so one key can hold both group and time. A stable sort is quick here,
+    # since the rows come in sorted runs.
     ticks = (time * _TICKS_PER_DAY).astype(np.int64)
     key = group * (ticks.max() + 1) + ticks
     order = np.argsort(key, kind="stable")
@@ -248,8 +262,8 @@ def _sorted_without_copies(time: Floats, flux: Floats, error: Floats, group: Int
     return order[run_starts(key[order], flux[order], np.nan_to_num(error[order]))]
 
 
-def _parts(group: Integers) -> dict[int, slice]:
-    """Where each group lies, for rows sorted by group."""
+def _group_slices(group: Integers) -> dict[int, slice]:
+    """Return the slice that each group takes up, for rows sorted by group."""
     edges = [*np.flatnonzero(run_starts(group)).tolist(), len(group)]
     return {int(group[start]): slice(start, stop) for start, stop in pairwise(edges)}
 
@@ -257,7 +271,7 @@ def _parts(group: Integers) -> dict[int, slice]:
 def _fill_errors(time: Floats, flux: Floats, error: Floats, group: Integers) -> int:
     """Put an estimate in place of each missing error, and count them."""
     lacking = np.isnan(error)
-    for part in _parts(group).values() if lacking.any() else ():
+    for part in _group_slices(group).values() if lacking.any() else ():
         if lacking[part].any():
             error[part][lacking[part]] = noise.estimate_noise(time[part], flux[part])
     return int(lacking.sum())
@@ -266,14 +280,14 @@ def _fill_errors(time: Floats, flux: Floats, error: Floats, group: Integers) -> 
 def _nights(time: Floats, group: Integers) -> Floats:
     """Number the nights. A group's noon is the middle of the longest part of the day it misses."""
     night = np.empty(len(time))
-    for part in _parts(group).values():
+    for part in _group_slices(group).values():
         hours = np.sort(time[part] % 1)
         idle = np.diff(hours, append=hours[0] + 1)
         night[part] = np.floor(time[part] - (hours + idle / 2)[np.argmax(idle)])
     return night
 
 
-def _cautions(scales: Scales, names: list[str]) -> tuple[Flag, ...]:
+def _scale_flags(scales: Scales, names: list[str]) -> tuple[Flag, ...]:
     """Refuse absurd scales, and flag those that are loosely tied."""
     gain, offset = scales.gain, scales.offset
     if not ((gain > _SMALLEST) & (gain < _LARGEST) & (np.abs(offset) < _LARGEST**2)).all():
@@ -294,7 +308,7 @@ def _require_epochs(n_epochs: int, n_given: int) -> None:
 
 
 def _require_variation(flux: Floats, group: Integers) -> None:
-    varies = np.abs(flux[1:] - flux[:-1]) > np.maximum(1e-14 * np.abs(flux[1:]), _SMALLEST)
+    varies = np.abs(flux[1:] - flux[:-1]) > np.maximum(_ROUNDING * np.abs(flux[1:]), _SMALLEST)
     if len(varies) and not (varies & (group[1:] == group[:-1])).any():
         raise DataError(
             "the flux is constant, so it cannot show a delay; check that this is the right column"
@@ -302,4 +316,5 @@ def _require_variation(flux: Floats, group: Integers) -> None:
 
 
 def _renumbered(codes: Integers) -> Integers:
+    """Return the codes in the same order, counted from zero without gaps."""
     return ((np.bincount(codes) > 0).cumsum() - 1).take(codes)

@@ -1,4 +1,4 @@
-"""Astropy's times to days and back.
+"""Convert astropy's times to days and back.
 
 A `~astropy.time.Time` is read in its own scale and never subtracted or converted, so there is no
 "dubious year" warning and no download. The price is a second at each leap second.
@@ -22,7 +22,7 @@ class Clock(NamedTuple):
     scale: str = "utc"
 
     def time(self, days: Floats) -> TimeBase:
-        """The astropy time, masked where it is missing."""
+        """Return the days as an astropy time, masked where they are missing."""
         missing = np.isnan(days)
         if missing.any():
             days = np.ma.array(np.where(missing, days[~missing].max(initial=0), days), mask=missing)
@@ -34,12 +34,12 @@ class Clock(NamedTuple):
 
 
 def to_days(time: TimeBase) -> Floats:
-    """The MJDs of a Time or the days of a TimeDelta, with NaN where masked."""
+    """Return the MJDs of a Time or the days of a TimeDelta, with NaN where masked."""
     return (floats(time.jd1) - (MJD_ZERO if isinstance(time, Time) else 0.0)) + floats(time.jd2)
 
 
 def shifted(time: TimeBase, days: Floats) -> TimeBase:
-    """Later times of the same kind, scale and format."""
+    """Return the times moved on by ``days``, with the same kind, scale and format."""
     if not days.any():
         return time
     place = {"location": time.location} if isinstance(time, Time) else {}

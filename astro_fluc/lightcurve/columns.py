@@ -59,34 +59,41 @@ ZTF_BANDS = {
     for prefix in ("z", "ztf", "ztf_", "ztf-", "ztfz", "ztf_z", "ztf-z")
     for band in "gri"
 }
+# Brokers spell the sign of a difference in these ways.
 SIGNS = dict.fromkeys(("1", "+1", "+", "t", "true", "yes", "pos", "positive"), 1.0)
 SIGNS |= dict.fromkeys(("-1", "0", "-", "f", "false", "no", "neg", "negative"), -1.0)
-# Columns in which anything but zero marks a bad row.
+# In these columns, anything but zero marks a bad row.
 FLAG = (
     *("catflags", "infobitssci", "blend", "dubious", "rejected_by_photometry", "psf_flux_flag"),
     *("rejected_by_variability", "flag", "flags", "bad", "upper_limit", "is_upper_limit"),
 )
-# Patterns: of columns that may say what kind of measurement each row is, and of unusual names.
+# This matches the columns that may say what kind of measurement each row is.
 STATUS = r"(status|isdiffpos|(?<![a-z])(tag|sign|type))$"
 TIME_OF_DAY = r"^(obs.?)?(time|ut|hour)"
+# These match unusual names, so that the user can be told of a column that was passed over.
 LIKE_BAND = r"^[^.]*(band|filt)[^.]*$"
 LIKE_ERROR = r"err|unc|sigma|ivar|variance|snr"
 LIKE_ZERO_POINT = r"(\b|_)(zpt?|zero_?p(oin)?t)(\b|_)"
+# Seeking every column's errors takes quadratic time, so only this many columns are tried.
+MOST_PAIRED = 100
 
+# An error's column is spelt in these ways around the name of its signal.
 _ERROR_FORMS = (
     *("{}err", "{}error", "{}errors", "{}errs", "{}unc", "{}uncertainty", "{}sigma", "{}sig"),
     *("{}std", "{}stddev", "e{}", "err{}", "error{}", "sigma{}", "sig{}", "d{}", "{}pos", "{}e"),
 )
-# How an image's column is spelt around its letter, and whether that spelling means magnitudes.
+# An image's column is spelt in these ways around its letter. Each says whether that spelling means
+# magnitudes.
 _IMAGE_FORMS = (
     *(("mag{}", True), ("magnitude{}", True), ("{}mag", True), ("m{}", True)),
     *(("flux{}", False), ("{}flux", False), ("f{}", False)),
     *(("{}", None), ("lc{}", None), ("image{}", None)),
 )
 _IMAGE_LABELS = tuple(letter + part for letter in "abcd" for part in ("", "1", "2"))
+# Two images that are too close to measure apart share a column, as in mag_AB.
 _CLOSE_PAIRS = ("ab", "ac", "ad", "bc", "bd", "cd")
 _JANSKYS = {"jy": u.Jy, "mjy": u.mJy, "ujy": u.uJy, "njy": u.nJy}
-# What brackets may hold after an angle's name without being its unit.
+# Brackets after an angle's name may hold these, which are not its unit.
 _FRAME = re.compile(r"(?i)j?2000(\.0)?|icrs|fk5")
 _SEXAGESIMAL = {"hms": u.hourangle, "dms": u.deg}
 _WORD_BREAK = re.compile(r"[\W_]+|(?<=[a-z])(?=[A-Z])|(?<=RA|DE)(?=deg|rad)")
@@ -104,25 +111,25 @@ class Image(NamedTuple):
 
 @lru_cache(maxsize=256)  # A survey's files all have the same columns.
 def find_all(names: tuple[str, ...], usual: tuple[str, ...]) -> tuple[str, ...]:
-    """Those of ``names`` that are among the ``usual`` ones, the most usual first."""
+    """Return those of ``names`` that are among the ``usual`` ones, the most usual first."""
     present = spellings(names)
     return tuple(present[key] for key in map(normalise, usual) if key in present)
 
 
 def find(names: Iterable[str], usual: Iterable[str]) -> str | None:
-    """The most usual of ``names``, or None."""
+    """Return the most usual of ``names``, or None."""
     return next(iter(find_all(tuple(names), tuple(usual))), None)
 
 
 @lru_cache(maxsize=256)
 def find_times(names: tuple[str, ...]) -> tuple[str, ...]:
-    """The columns that are named as times are, the most usual first."""
+    """Return the columns that are named as times are, the most usual first."""
     others = resembling(names, r"^([bhm]{0,2}jd|time[ _(\[])")
     return tuple(dict.fromkeys([*find_all(names, TIME), *others]))
 
 
 def find_signal(names: tuple[str, ...]) -> str | None:
-    """The column of brightness: a flux if there is one, else a magnitude."""
+    """Return the column of brightness: a flux if there is one, and else a magnitude."""
     name = find(names, FLUX + MAGNITUDE)
     # Beside mag_C, mag_AB is a pair of images and not an AB magnitude.
     return None if name and normalise(name) == "magab" and find_images(names) else name
@@ -130,7 +137,7 @@ def find_signal(names: tuple[str, ...]) -> str | None:
 
 @lru_cache(maxsize=1024)
 def find_error(names: tuple[str, ...], signal: str) -> str | None:
-    """The column that holds the errors of the column ``signal``."""
+    """Return the column that holds the errors of the column ``signal``."""
     usual = _error_names(normalise(signal))
     others = [name for name in names if name != signal]
     kind = is_magnitude(signal)
@@ -145,7 +152,7 @@ def find_error(names: tuple[str, ...], signal: str) -> str | None:
 
 
 def _error_names(key: str, image: str = "") -> list[str]:
-    """The usual names for the errors of a signal, which may be that of a resolved ``image``."""
+    """Return the usual names for the errors of a signal, or of its resolved ``image``."""
     usual = [form.format(key) for form in _ERROR_FORMS]
     if parts := re.fullmatch("(.*?)(flux|magnitude|mag|mpro|^m|^f|^lc|^image)(.*)", key):
         before, stem, after = parts.groups()  # flux_A has flux_err_A, and Vmag has Verr.
@@ -159,7 +166,7 @@ def _error_names(key: str, image: str = "") -> list[str]:
 
 @lru_cache(maxsize=256)
 def find_images(names: tuple[str, ...]) -> list[Image]:
-    """The columns of two or more resolved images, or an empty list."""
+    """Return the columns of two or more resolved images, or an empty list."""
     present = spellings(names)
     for form, magnitudes in (*_IMAGE_FORMS, *_forms_with_a_band(present)):
         is_plain = form in ("mag{}", "magnitude{}", "flux{}")
@@ -181,7 +188,7 @@ def find_images(names: tuple[str, ...]) -> list[Image]:
 
 
 def _forms_with_a_band(keys: Iterable[str]) -> list[tuple[str, bool]]:
-    """How ``RmagA``, ``mag_A_R`` and their like are spelt, unless there are several bands."""
+    """Return the form of names like ``RmagA`` and ``mag_A_R``, if they are all of one band."""
     patterns = r"(.{0,2}(?:mag|flux).{0,2}?)a1?()", r"(mag|flux)a1?(.{1,2})", "()a1?(.{1,2}mag)"
     matches = (re.fullmatch(pattern, key) for key in keys for pattern in patterns)
     forms = {f"{match[1]}{{}}{match[2]}" for match in matches if match}
@@ -197,7 +204,7 @@ def _repeats_parts(label: str, labels: list[str]) -> bool:
 
 @lru_cache(maxsize=256)
 def find_bands(names: tuple[str, ...]) -> dict[str, str]:
-    """The band of each column such as ``Vmag`` or ``flux_g``, or such as ``V`` beside ``Verr``."""
+    """Return the band of each column like ``Vmag``, ``flux_g``, or ``V`` beside ``Verr``."""
     kind, bands = "(?i:(?:psf_?)?(?:mag|flux)|magnitude|mpro)", {}
     for name in names:
         forms = (rf"({_BAND_LABEL})(?:[\W_]*{kind})?", rf"{kind}[\W_]*({_BAND_LABEL})\W?")
@@ -210,7 +217,7 @@ def find_bands(names: tuple[str, ...]) -> dict[str, str]:
 
 @lru_cache(maxsize=256)
 def find_total(names: tuple[str, ...]) -> tuple[str, str] | None:
-    """A brightness named as a total, and the one that is named alike but may be a difference."""
+    """Return a brightness that is named as a total, and its namesake that may be a difference."""
     words = r"(?i)corr(ected)?|tot(al)?|(?<![a-z])dc"
     plain = {normalise(re.sub("(?i)diff(erence)?", "", name)): name for name in names}
     for name in resembling(names, words):
@@ -226,7 +233,7 @@ def are_images(labels: Iterable[str]) -> bool:
 
 
 def unit_of(sheet: Sheet, name: str, *like: u.UnitBase) -> u.UnitBase | None:
-    """A column's own unit, or else one ``like`` these that ends its name, as in ``time_hours``."""
+    """Return a column's unit, or one ``like`` these that ends its name, as in ``time_hours``."""
     return known_unit(sheet.units.get(name)) or _named_unit(name, like)
 
 
@@ -238,14 +245,14 @@ def _named_unit(name: str, like: tuple[u.UnitBase, ...]) -> u.UnitBase | None:
 
 
 def known_unit(unit: u.UnitBase | None) -> u.UnitBase | None:
-    """The unit, or None if it is none that we know."""
+    """Return the unit, or None if it is dimensionless or cannot be understood."""
     if isinstance(unit, u.UnrecognizedUnit):
         return parse_unit(unit.name) or (u.mag if is_magnitude(unit.name) else None)
     return None if unit is None or unit == u.one else unit
 
 
 def stated_unit(sheet: Sheet, name: str) -> u.UnitBase | None:
-    """The unit that an angle or a depth has in any spelling, even one that nobody knows."""
+    """Return the unit that an angle or a depth states in any way, even an unrecognised one."""
     if (own := sheet.units.get(name)) is not None and str(own).strip(" -"):
         return known_unit(own) or _unit_in(f"({own})")
     return _unit_in(name)
@@ -253,9 +260,11 @@ def stated_unit(sheet: Sheet, name: str) -> u.UnitBase | None:
 
 @lru_cache(maxsize=256)
 def _unit_in(name: str) -> u.UnitBase | None:
+    """Return the unit that a name has in brackets, or as a word for an angle."""
     for bracketed in re.findall(r"[(\[]([^()\[\]]*)[)\]]", name):
         if text := _FRAME.sub("", bracketed).strip(" ,;."):
-            letters = "".join(dict.fromkeys(re.findall("[a-z]", text.lower())))  # Of hh:mm:ss.
+            # This turns "hh:mm:ss" into "hms".
+            letters = "".join(dict.fromkeys(re.findall("[a-z]", text.lower())))
             return parse_unit(text) or _SEXAGESIMAL.get(letters) or u.UnrecognizedUnit(text)
     return next(filter(None, map(_angle_word, _WORD_BREAK.split(name)[1:])), None)
 
@@ -267,7 +276,7 @@ def _angle_word(word: str) -> u.UnitBase | None:
 
 @lru_cache(maxsize=4096)
 def without_unit(name: str) -> str:
-    """A name without brackets, or a word for an angle's unit as in ``seeing_arcsec``."""
+    """Drop a name's brackets, and any word for an angle's unit as in ``seeing_arcsec``."""
     first, *words = _WORD_BREAK.split(re.sub(r"[(\[].*", "", name))
     return "_".join([first, *(word for word in words if not _angle_word(word))])
 
@@ -275,7 +284,7 @@ def without_unit(name: str) -> str:
 def scale_to(
     unit: u.UnitBase, sheet: Sheet, name: str, default: u.UnitBase, pixel: float | None = None
 ) -> float:
-    """What converts a column to ``unit``; ``pixel`` is in arcsec. Other units are refused."""
+    """Return the factor that converts a column to ``unit``. ``pixel`` is in arcsec."""
     given = stated_unit(sheet, name) or default
     if given is u.pix and pixel:
         return pixel * u.arcsec.to(unit)
@@ -287,14 +296,14 @@ def scale_to(
 
 @lru_cache(maxsize=256)
 def find_measures(names: tuple[str, ...], usual: tuple[str, ...]) -> tuple[str, ...]:
-    """Like `find_all`, also for names that end in a unit, as ``seeing_arcsec`` does."""
+    """Search as `find_all` does, but allow a name to end in a unit, as in ``seeing_arcsec``."""
     bare = {without_unit(name): name for name in reversed(names)}
     return tuple(bare[name] for name in find_all(tuple(bare), usual))
 
 
 @lru_cache(maxsize=256)
 def find_position_errors(names: tuple[str, ...], *axes: str) -> list[str]:
-    """The columns with the errors along both ``axes``, which may be one; or an empty list."""
+    """Return the column of errors for each of both ``axes``, or else an empty list."""
     found: list[str] = []
     for stems in zip(map(without_unit, axes), ("ra", "dec"), strict=True):
         usual = [form.format(stem) for stem in stems for form in _ERROR_FORMS if form != "d{}"]
@@ -303,23 +312,24 @@ def find_position_errors(names: tuple[str, ...], *axes: str) -> list[str]:
 
 
 def without_other_roles(names: tuple[str, ...]) -> list[str]:
-    """The columns that are not known to be labels, times or errors."""
+    """Return the columns that are not known to be labels, times or errors."""
     others = {*find_all(names, BAND + INSTRUMENT + OBJECT_ID + TIME + ERROR + ZERO_POINT)}
     others.update(find_measures(names, SEEING + DEPTH))
-    others.update(filter(None, (find_error(names, name) for name in names[:100])))
+    others.update(filter(None, (find_error(names, name) for name in names[:MOST_PAIRED])))
     return [name for name in names if name not in others and name not in resembling(names, STATUS)]
 
 
 @lru_cache(maxsize=256)
 def resembling(names: tuple[str, ...], pattern: str) -> list[str]:
-    """The columns whose names have the ``pattern`` in them, in any letter case."""
+    """Return the columns whose names have the ``pattern`` in them, in any letter case."""
     return [name for name in names if re.search(pattern, name, re.IGNORECASE)]
 
 
 @lru_cache(maxsize=256)
 def spare_error(names: tuple[str, ...]) -> str | None:
-    """A column whose name suggests errors that are no other column's."""
-    taken = {find_error(names, name) for name in names[:100]} | {*find_all(names, POSITION_ERROR)}
+    """Return a column whose name suggests errors, but which belongs to no other column."""
+    taken = {find_error(names, name) for name in names[:MOST_PAIRED]}
+    taken.update(find_all(names, POSITION_ERROR))
     return next((name for name in resembling(names, LIKE_ERROR) if name not in taken), None)
 
 

@@ -14,7 +14,8 @@ from astro_fluc.methods.rows import Floats
 
 # No seeing in arcsec and no limiting magnitude reaches this, but stand-ins such as 99 do.
 _LARGEST = 90.0
-_SMALLEST = 0.01  # Sharper than any survey's image in arcsec, and wider than any in degrees.
+# This is sharper than any survey's image in arcsec, and wider than any in degrees.
+_SMALLEST = 0.01
 
 
 def read_conditions(layout: Layout, options: Options) -> dict[str, Any]:
@@ -37,7 +38,10 @@ def read_conditions(layout: Layout, options: Options) -> dict[str, Any]:
 
 
 def _guess_seeing(layout: Layout) -> str | None:
-    """A bare FWHM may be the source's own width, and is as often in pixels as in arcsec."""
+    """Take a bare FWHM as the seeing only if its unit is an angle, and leave a note.
+
+    It may be the source's own width, and is as often in pixels as in arcsec.
+    """
     sheet, advice = layout.table, f"the seeing can be named with {option('seeing_column')}"
     for name in columns.resembling(sheet.names, r"^[^.]*(fwhm|seeing)[^.]*$")[:1]:
         is_angle = u.arcsec.is_equivalent(columns.stated_unit(sheet, name) or u.one)

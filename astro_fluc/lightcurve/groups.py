@@ -12,6 +12,7 @@ from astro_fluc.lightcurve.columns import ZTF_BANDS
 from astro_fluc.lightcurve.observations import Labels, Observations
 from astro_fluc.methods.rows import Floats, Integers
 
+# More zero points than this mean that a column labels exposures or objects instead.
 MAX_GROUPS = 200
 
 
@@ -26,7 +27,7 @@ class Groups(NamedTuple):
 def find_groups(
     observations: Observations, rows: Integers, *data: Floats
 ) -> tuple[Groups, Integers]:
-    """The groups among some rows, and the group of each.
+    """Return the groups among some rows, and the group of each row.
 
     Bands and groups are numbered by how many rows they have and then by the least of each of
     ``data``, so that no result can depend on what they are called.
@@ -52,6 +53,7 @@ def find_groups(
 
 
 def _ranking(codes: Integers, data: tuple[Floats, ...]) -> Integers:
+    """Order the codes by their number of rows, and break ties by the least of each of ``data``."""
     counts = np.bincount(codes)
     keys = [-counts]
     if len(set(counts.tolist())) < len(counts):
@@ -62,12 +64,12 @@ def _ranking(codes: Integers, data: tuple[Floats, ...]) -> Integers:
 
 
 def objects_among(observations: Observations, rows: Integers | None = None) -> list[str]:
-    """The names of the objects in some rows, or in all."""
+    """Return the names of the objects in some rows, or in all."""
     return [name for name in encode(observations.object_id, rows)[0] if name]
 
 
 def rows_in_band(observations: Observations, band: Any) -> Integers:
-    """The rows of the band that was asked for, by any of its names, or all of them."""
+    """Return the rows of the band that was asked for by any of its names, or else all rows."""
     if band is None:
         return np.arange(len(observations.time))
     if not isinstance(band, str | int | np.integer):
@@ -84,14 +86,15 @@ def rows_in_band(observations: Observations, band: Any) -> Integers:
 
 
 def usual_band(name: str, band_names: Mapping[str, str]) -> str:
-    """The band that a survey's code stands for; any other name as it is."""
+    """Return the band that a survey's code stands for, and any other name as it is."""
     return band_names.get(
         unicodedata.normalize("NFKC", name).lower().removesuffix(".0").rstrip("."), name
     )
 
 
 def encode(labels: Labels | None, rows: Integers | None = None) -> tuple[list[str], Integers]:
-    """The sorted distinct labels of some rows or of all, and each row's place among them."""
+    """Return the sorted distinct labels of some rows or of all, and each row's index in them."""
+    # A stride of zero means one label for all the rows, as `spread` stores it.
     if labels is None or (labels.strides == (0,) and len(labels)):
         length = len(rows) if rows is not None else 0 if labels is None else len(labels)
         return ["" if labels is None else str(labels[0])], np.zeros(length, dtype=np.intp)
@@ -105,10 +108,10 @@ def encode(labels: Labels | None, rows: Integers | None = None) -> tuple[list[st
 
 
 def count_distinct(keys: Iterable[Any], rows: Any = slice(None)) -> int:
-    """How many combinations of the keys these rows have. Keys that are None are left out."""
+    """Count the combinations of the keys in these rows. Keys that are None are left out."""
     return len(set(zip(*(key[rows].tolist() for key in keys if key is not None), strict=True)))
 
 
 def listed(names: list[str]) -> str:
-    """The first few names, for a message."""
+    """Join the first few names, for a message."""
     return ", ".join(name or "unlabelled" for name in names[:6]) + ", ..." * (len(names) > 6)

@@ -23,10 +23,11 @@ from astro_fluc.lightcurve.times import find_time, looks_folded, read_time
 
 FOLDED = "is folded, so its times are phases; pass the light curve from before fold()"
 
-# FITS gives these back in upper case.
+# These keys of ``meta`` are ours, and FITS gives them back in upper case.
 _OWN_META = ("format", "quality_cut", "files", "history", "centroid", "site")
-# The parts of a layout that an option replaces.
+# An option can replace each of these parts of a layout.
 _NAMEABLE = ("band", "instrument", "zero_point", "sign")
+# A flag with one of these values marks nothing.
 _CLEAR = ("", "0", "0.0", "false", "f", "no", "n", "ok", "good")
 
 
@@ -55,7 +56,7 @@ class Interpreter:
         sheet = replace(sheet, meta=meta, notes=list(sheet.notes))
         if not one_object:
             sheet = plainly_named(sheet, options)
-        self.format, format = options.format_of(sheet)
+        self.format_name, format = options.format_of(sheet)
         sheet = flatten(sheet) if sheet.length == 1 else sheet  # Its arrays may name objects.
         id_columns = [] if one_object else objects.id_columns(sheet, options)
         if not (one_object or id_columns) and sheet.length > 1 and has_curves(sheet):
@@ -64,7 +65,7 @@ class Interpreter:
         if name := None if one_object else sheet.find(*id_columns, "oid"):
             sheet = objects.without_nulls(sheet, name)
         if not isinstance(layout := format.layout(sheet), Layout):
-            raise TypeError(f"the format {self.format!r} must return a Layout")
+            raise TypeError(f"the format {self.format_name!r} must return a Layout")
         asked = {x: name for x in _NAMEABLE if (name := getattr(options, f"{x}_column"))}
         roles: dict[str, Any] = {x: layout.table.require(name) for x, name in asked.items()}
         self.layout = layout = replace(layout, **roles) if roles else layout
@@ -87,7 +88,7 @@ class Interpreter:
             self._check_unfolded()
 
     def rows_of(self, wanted: str) -> NDArray[np.intp]:
-        """The rows of an object, by any of its identifiers."""
+        """Return the rows of an object, given any of its identifiers."""
         found = self.epochs.object_id
         if found is None:
             raise DataError(f"names no objects, so object {wanted!r} cannot be chosen")
@@ -99,7 +100,7 @@ class Interpreter:
         raise DataError(f"has no object {wanted!r}; choose from {listed(present)}")
 
     def observations(self, rows: NDArray[np.intp] | None = None) -> Observations:
-        """These rows, or all, with their brightness."""
+        """Return these rows, or all, with their brightness."""
         layout, epochs = self.layout, self.epochs
         if rows is not None:
             layout, epochs = replace(layout, table=layout.table.take(rows)), epochs.take(rows)
@@ -111,7 +112,7 @@ class Interpreter:
         _check_usable(epochs, cuts)
         centroid = positions.kind_of(epochs, signals.has_difference, self.options, sheet.notes)
         flux = signals.difference(epochs.signal) if centroid == "difference" else None
-        meta = epochs.meta | {"format": self.format, "quality_cut": _rule(cuts)}
+        meta = epochs.meta | {"format": self.format_name, "quality_cut": _rule(cuts)}
         n_rejected = 0 if rejected is None else np.count_nonzero(rejected)
         done = f"{n_rejected} of {sheet.length} rows masked by the cut"
         name = (meta.get("files") or ["<table>"])[-1]
@@ -121,6 +122,7 @@ class Interpreter:
         return epochs.unstacked() if signals.are_bands else epochs
 
     def _band(self) -> Labels | None:
+        """Return each row's band. Without any, mention a column that might hold them."""
         sheet, codes = self.layout.table, self.layout.band_names
         named = self.layout.band
         for name in (
@@ -136,6 +138,7 @@ class Interpreter:
         return None
 
     def _instrument(self) -> Labels | None:
+        """Return each row's instrument, joined from all the columns that name one."""
         sheet, names, joined = self.layout.table, self.layout.instrument, None
         usual = columns.find_all(sheet.names, columns.INSTRUMENT)
         for name in usual if names is None else several(names):
@@ -157,7 +160,7 @@ def _rule(cuts: list[Cut]) -> str:
 
 
 def _unapplied_flags(layout: Layout) -> Iterator[str]:
-    """A note for each column of flags that the format does not know and that marks some rows."""
+    """Yield a note for each column of flags that marks some rows but is in no cut."""
     sheet = layout.table
     for name in columns.find_all(sheet.names, columns.FLAG):
         cuts = (*layout.cuts, *(cut for signal in layout.signals for cut in signal.cuts))

@@ -1,4 +1,4 @@
-"""One object's rows from several files or tables."""
+"""Join one object's rows from several files or tables."""
 
 from collections.abc import Iterator
 from itertools import combinations
@@ -18,7 +18,9 @@ from astro_fluc.methods.rows import Integers
 _POSITIONS = ("ra", "dec", "east", "north", "ra_err", "dec_err", "centroid_flux")
 # Exports round their times differently, but no survey repeats a field within these nine seconds.
 _SAME_TIME_DAYS = 1e-4
-# Copies of a measurement agree to this share of its error. Independent ones differ by about one.
+# Without errors, copies of a measurement agree to this share of their value.
+_ROUNDING = 1e-9
+# Otherwise they agree to this share of their error. Independent ones differ by about one.
 _SAME_VALUE = 0.3
 
 
@@ -45,7 +47,11 @@ def join(parts: dict[str, Observations | str]) -> Observations:
 def _without_repeats(
     parts: dict[str, Observations], notes: list[str]
 ) -> list[tuple[str, Observations]]:
-    """Of rows that two parts share, keep the newer part's. The older rest joins it by name."""
+    """Keep the newer part's copy of the rows that two parts share.
+
+    If their calibration is the same, the rest of the older part takes the newer one's name, and so
+    shares its zero point.
+    """
     parts, names = dict(parts), {name: name for name in parts}
     by_age = sorted(parts, key=lambda x: (np.nanmax(parts[x].time), len(parts[x].time)))
     for new, old in combinations(by_age[::-1], 2):
@@ -60,7 +66,7 @@ def _without_repeats(
 
 
 def _copies(old: Observations, new: Observations) -> tuple[list[int], list[float]]:
-    """The rows of ``old`` that ``new`` has too, perhaps recalibrated; and by what factors."""
+    """Return the rows of ``old`` that ``new`` has too, and the factors between their fluxes."""
     copies: list[int] = []
     gains: list[float] = []
     for rows, twins in _simultaneous(old, new):
@@ -68,14 +74,14 @@ def _copies(old: Observations, new: Observations) -> tuple[list[int], list[float
         other = new.take(twins).blended().signal.as_flux().value
         if (known := np.isfinite(flux * other) & (other != 0)).any():
             gain = np.median(flux[known] / other[known]) if known.sum() >= MIN_POINTS else 1.0
-            limit = np.fmax(1e-9 * np.abs(flux), 0 if error is None else _SAME_VALUE * error)
+            limit = np.fmax(_ROUNDING * abs(flux), 0 if error is None else _SAME_VALUE * error)
             if np.mean((np.abs(flux - gain * other) <= limit)[known]) > 0.5:
                 copies, gains = [*copies, *rows], [*gains, float(gain)]
     return copies, gains
 
 
 def _simultaneous(old: Observations, new: Observations) -> Iterator[tuple[Integers, Integers]]:
-    """For each band and instrument, the rows of either part that have the same times."""
+    """Yield, for each band and instrument, the rows of both parts that have the same times."""
     own, other = np.full(len(old.time), ""), np.full(len(new.time), "")
     if old.band is not None and new.band is not None:
         own, other = old.band, new.band
@@ -92,7 +98,9 @@ def _simultaneous(old: Observations, new: Observations) -> Iterator[tuple[Intege
 
 
 def _concatenate(named: list[tuple[str, Observations]]) -> Observations:
+    """Stack the parts, filling in the bands, instruments and columns that some of them lack."""
     names, parts, notes = [x for x, _ in named], [x for _, x in named], []
+    # Parts in different units become bare fluxes, which `Scales` later brings to one scale.
     if mixed := len({(part.is_magnitude, part.unit, part.images) for part in parts}) > 1:
         fluxes = (part.blended().signal.as_flux()._replace(unit=None) for part in parts)
         parts = [part.but(**x._asdict(), images=()) for part, x in zip(parts, fluxes, strict=True)]
@@ -102,7 +110,8 @@ def _concatenate(named: list[tuple[str, Observations]]) -> Observations:
     columns = [part.columns for part in parts]
     for name, part, own in zip(names, parts, columns, strict=True):
         if part.centroid and _frame(part) != _frame(lead):
-            notes += [f"the positions in {name} are not used"] * (part.centroid != "fixed")
+            if part.centroid != "fixed":
+                notes.append(f"the positions in {name} are not used")
             own.update(dict.fromkeys(_POSITIONS))
         elif part.centroid == "difference" and any(x.centroid_flux is not None for x in parts):
             own.setdefault("centroid_flux", part.value)
@@ -140,6 +149,7 @@ def _concatenate(named: list[tuple[str, Observations]]) -> Observations:
 
 
 def _frame(part: Observations) -> tuple[Any, ...]:
+    """Return what two parts must share for their positions to be used together."""
     return part.centroid, part.site, part.east is None
 
 

@@ -14,7 +14,10 @@ from numpy.typing import NDArray
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats
 
+# Each round of `minimise` tries these points, in units of its reach.
 _GRID = np.linspace(-1, 1, 8)
+# The walk's rate is sought within this many e-folds of one that gains ten variances over the span.
+_RATE_REACH, _VARIANCES_PER_SPAN = 7.0, 10
 
 
 class Curve(NamedTuple):
@@ -37,25 +40,25 @@ class Comparison:
         self.is_other = order >= len(reference.time)
 
     def fit(self, gains: Floats, rate: float) -> Floats:
-        """Three rows: -2 ln(likelihood), the best offset and its error, for each trial gain."""
+        """Return -2 ln(likelihood), the best offset and its error, with a column for each gain."""
         rates = np.full(len(gains), rate)
         return _filter(self.time, self.flux, self.error, self.is_other, gains, rates)
 
     def merged(self, gain: float, offset: float) -> Curve:
-        """Both curves as one."""
+        """Return both curves as one, with the other curve scaled and shifted."""
         scale = np.where(self.is_other, gain, 1.0)
         return Curve(self.time, scale * self.flux + offset * self.is_other, scale * self.error)
 
 
 def walk_rate(curve: Curve) -> float:
-    """The variance that the source gains in a day, for a curve whose scatter is about one."""
+    """Fit the variance that the source gains in a day, for a curve whose scatter is about one."""
     alone, gains = np.zeros(len(curve.time), dtype=np.bool_), np.ones(len(_GRID))
     span = max(curve.time[-1] - curve.time[0], 1.0)
 
     def cost(log_rates: Floats) -> Floats:
         return _filter(*curve, alone, gains, np.exp(log_rates))[0]
 
-    return float(np.exp(minimise(cost, np.log(10 / span), 7.0, rounds=1)))
+    return float(np.exp(minimise(cost, np.log(_VARIANCES_PER_SPAN / span), _RATE_REACH, rounds=1)))
 
 
 def minimise(cost: Callable[[Floats], Floats], centre: float, reach: float, rounds: int) -> float:
@@ -81,34 +84,45 @@ def _filter(
     gains: Floats,
     rates: Floats,
 ) -> Floats:
-    """Whiten the flux and the offset's indicator together, then regress one on the other.
+    """Return -2 ln L, the best offset and its error, for each pair of a gain and a rate.
 
-    The trials advance side by side, since each one alone waits on its own divisions.
+    The data y are the reference's fluxes, and the other curve's multiplied by the gain. A Kalman
+    filter (Kalman 1960) follows a random walk x, of variance P, through noise of variance R:
+
+        P += rate * dt,   S = P + R,   v = y - x,   K = P / S,   x += K v,   P = K R
+
+    The same filter turns the indicator of the other curve's rows into innovations w. With the sums
+    vv, vw and ww of v²/S, v w/S and w²/S, the best offset is -vw/ww and its variance is 1/ww.
+    Integrating it out, in the unit of the other curve and its n rows, leaves
+
+        -2 ln L = vv - vw²/ww + sum(ln S) + ln ww - 2 (n - 1) ln(gain)
+
+    The trials advance side by side, since each one alone would wait on its own divisions.
     """
     n = len(gains)
-    level, step, variance = np.empty(n), np.empty(n), np.empty(n)
-    flux_flux, flux_step, step_step = np.zeros(n), np.zeros(n), np.zeros(n)
+    x, x_indicator, P = np.empty(n), np.empty(n), np.empty(n)
+    vv, vw, ww = np.zeros(n), np.zeros(n), np.zeros(n)
     determinant, log_determinant = np.ones(n), np.zeros(n)
     for k in range(n):
         gain = gains[k] if is_other[0] else 1.0
-        level[k], step[k], variance[k] = gain * flux[0], is_other[0], (gain * error[0]) ** 2
+        x[k], x_indicator[k], P[k] = gain * flux[0], is_other[0], (gain * error[0]) ** 2
     n_other = int(is_other[0])
     for i in range(1, len(time)):
         value, sigma, other, gap = flux[i], error[i], is_other[i], time[i] - time[i - 1]
         n_other += other
         for k in range(n):
             gain = gains[k] if other else 1.0
-            noise, prior = (gain * sigma) ** 2, variance[k] + rates[k] * gap
-            weight = 1 / (prior + noise)
-            flux_residual, step_residual = gain * value - level[k], other - step[k]
-            flux_flux[k] += weight * flux_residual**2
-            flux_step[k] += weight * flux_residual * step_residual
-            step_step[k] += weight * step_residual**2
-            share = prior * weight
-            level[k] += share * flux_residual
-            step[k] += share * step_residual
-            variance[k] = share * noise
-            determinant[k] *= prior + noise
+            R, P_ahead = (gain * sigma) ** 2, P[k] + rates[k] * gap
+            weight = 1 / (P_ahead + R)
+            v, w = gain * value - x[k], other - x_indicator[k]
+            vv[k] += weight * v**2
+            vw[k] += weight * v * w
+            ww[k] += weight * w**2
+            K = P_ahead * weight
+            x[k] += K * v
+            x_indicator[k] += K * w
+            P[k] = K * R
+            determinant[k] *= P_ahead + R
         if i % 4 == 0:  # A logarithm for every row would double the time.
             for k in range(n):
                 if not 1e-100 < determinant[k] < 1e100:
@@ -116,10 +130,10 @@ def _filter(
                     determinant[k] = 1.0
     result = np.zeros((3, n))
     for k in range(n):
-        result[0, k] = flux_flux[k] + log_determinant[k] + np.log(determinant[k])
-        if n_other:  # The offset is integrated out, in the other curve's own unit.
-            result[0, k] += np.log(step_step[k]) - 2 * (n_other - 1) * np.log(gains[k])
-            result[0, k] -= flux_step[k] ** 2 / step_step[k]
-            result[1, k] = -flux_step[k] / step_step[k]
-            result[2, k] = 1 / np.sqrt(step_step[k])
+        result[0, k] = vv[k] + log_determinant[k] + np.log(determinant[k])
+        if n_other:
+            result[0, k] += np.log(ww[k]) - 2 * (n_other - 1) * np.log(gains[k])
+            result[0, k] -= vw[k] ** 2 / ww[k]
+            result[1, k] = -vw[k] / ww[k]
+            result[2, k] = 1 / np.sqrt(ww[k])
     return result

@@ -1,4 +1,4 @@
-"""From a row for each object, with light curves in its cells, to a row for each epoch."""
+"""Turn a row for each object, with light curves in its cells, into a row for each epoch."""
 
 import re
 from collections.abc import Callable, Iterable
@@ -11,7 +11,7 @@ import numpy as np
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet, hints_at_time
 from astro_fluc.lightcurve import columns
-from astro_fluc.lightcurve.observations import check_size
+from astro_fluc.lightcurve.observations import check_length
 from astro_fluc.lightcurve.options import Options, option
 
 _BRIGHTNESS = re.compile(r"(?i)flux|mag(?!lim)|jy$")
@@ -24,8 +24,8 @@ def plainly_named(sheet: Sheet, options: Options) -> Sheet:
     """
     if tagged := columns.resembling(sheet.names, r"^[a-z]: ?\w"):
         sheet = sheet.renamed({name: name[2:].strip() for name in tagged})
-    paths = {name.rpartition(".")[0] + "." for name in _hinting(sheet.names) if "." in name}
-    lists = [path for path in paths if _clock(sheet, path)]
+    paths = {name.rpartition(".")[0] + "." for name in _like_times(sheet.names) if "." in name}
+    lists = [path for path in paths if _nested_times(sheet, path)]
     records = [path for path in paths - {*lists} if _has_brightness(sheet, path)]
     if curves := lists or ([] if columns.find(sheet.names, columns.TIME) else records):
         path = _choose(sheet, curves, options)
@@ -44,7 +44,9 @@ def plainly_named(sheet: Sheet, options: Options) -> Sheet:
     asked = options.time_column and sheet.find(options.time_column)
     if not asked and columns.find(sheet.names, columns.TIME):
         return sheet
-    words = {name.partition("_")[0] + "_" for name in ([asked] if asked else _hinting(sheet.names))}
+    words = {
+        name.partition("_")[0] + "_" for name in ([asked] if asked else _like_times(sheet.names))
+    }
     curves = [
         x
         for x in words
@@ -54,7 +56,7 @@ def plainly_named(sheet: Sheet, options: Options) -> Sheet:
     if not curves or (format.identifier and format.matches(sheet)):  # Then the names are its own.
         return sheet
     word = _choose(sheet, curves, options)
-    lists = [x for x in words if _clock(sheet, x)]
+    lists = [x for x in words if _nested_times(sheet, x)]
     return _without_prefix(_without_others(sheet, word, lists, options), word)
 
 
@@ -63,7 +65,7 @@ def _without_others(sheet: Sheet, chosen: str, lists: list[str], options: Option
     others, notes = sorted(x for x in lists if not chosen.startswith(x)), list(sheet.notes)
     left = [x for x in others if _has_brightness(sheet, x)]
     if left and not _is_asked(chosen, options):
-        times = _clock(sheet, left[0]) or ""
+        times = _nested_times(sheet, left[0]) or ""
         notes.append(
             f"the rows are those of {chosen[:-1]}, and not of {', '.join(x[:-1] for x in left)}; "
             f"choose with {option('time_column', times)}"
@@ -74,7 +76,7 @@ def _without_others(sheet: Sheet, chosen: str, lists: list[str], options: Option
 
 
 def _with_last(sheet: Sheet, name: str, last: str) -> Any:
-    """Each row's array with one more item, from the column ``last`` if there is one."""
+    """Return each row's array with one more item, from the column ``last`` if there is one."""
     cells = [np.ma.array(_items(cell)) for cell in sheet.raw(name)]
     nothing = np.ma.masked_all(len(cells), cells[0].dtype)
     ends = np.ma.array(sheet.raw(last)) if last in sheet.columns else nothing
@@ -83,17 +85,19 @@ def _with_last(sheet: Sheet, name: str, last: str) -> Any:
 
 
 def _is_asked(prefix: str, options: Options) -> bool:
+    """Whether the user named a column under this prefix."""
     asked = [f".{name}" for name in options.named_columns if name != options.id_column]
     return any(f".{re.split(r'[.](?=.)', prefix)[-1]}" in name for name in asked)
 
 
 @lru_cache(maxsize=256)
-def _hinting(names: tuple[str, ...]) -> list[str]:
+def _like_times(names: tuple[str, ...]) -> list[str]:
     return [name for name in names if hints_at_time(name.rpartition(".")[2])]
 
 
 @lru_cache(maxsize=256)
 def _fields(names: tuple[str, ...], prefix: str) -> tuple[str, ...]:
+    """Return the names directly under a prefix, without that prefix."""
     fields = (name.removeprefix(prefix) for name in names if name.startswith(prefix))
     return tuple(name for name in fields if "." not in name)
 
@@ -102,14 +106,19 @@ def _has_brightness(sheet: Sheet, prefix: str) -> bool:
     return any(map(_BRIGHTNESS.search, _fields(sheet.names, prefix)))
 
 
-def _clock(sheet: Sheet, prefix: str) -> str | None:
-    """Arrays of times make a row a light curve; others are covariances, apertures and the like."""
+def _nested_times(sheet: Sheet, prefix: str) -> str | None:
+    """Return the column under a prefix that has an array of times in each row, if any.
+
+    Only such a column makes a row a light curve. Other arrays are covariances or apertures.
+    """
     fields = _fields(sheet.names, prefix)
-    names = (prefix + name for name in (*columns.find_times(fields), *_hinting(fields)))
+    names = (prefix + name for name in (*columns.find_times(fields), *_like_times(fields)))
     return next((name for name in names if is_nested(sheet, name)), None)
 
 
 def _choose(sheet: Sheet, prefixes: Iterable[str], options: Options) -> str:
+    """Pick one of several light curves by a series of tests, the most telling first."""
+
     def has_usual_time(prefix: str) -> bool:
         fields = _fields(sheet.names, prefix)
         return bool(columns.find_times((*fields, *(name.partition("_")[2] for name in fields))))
@@ -153,17 +162,17 @@ def is_nested(sheet: Sheet, name: str) -> bool:
 
 def has_curves(sheet: Sheet) -> bool:
     """Whether each row of a plainly named sheet holds a light curve."""
-    return _clock(sheet, "") is not None
+    return _nested_times(sheet, "") is not None
 
 
 def flatten(sheet: Sheet) -> Sheet:
     """Return `sheet` with its arrays laid end to end and its other cells repeated to match."""
-    while clock := _clock(sheet, ""):
+    while clock := _nested_times(sheet, ""):
         lengths = [len(_items(cell)) for cell in sheet.raw(clock)]
         if not any(lengths):
             raise DataError("has no epochs: every nested light curve is empty")
-        check_size(sum(lengths))
-        flat = {name: partial(_spread, sheet, name, lengths) for name in sheet.names}
+        check_length(sum(lengths))
+        flat = {name: partial(_flat_column, sheet, name, lengths) for name in sheet.names}
         sheet = replace(sheet, columns=flat, length=sum(lengths))
     return sheet
 
@@ -173,7 +182,7 @@ def first_items(sheet: Sheet, name: str) -> Sheet:
     if not is_nested(sheet, name):
         return sheet
     heads = np.fromiter((_items(cell)[:1] for cell in sheet.raw(name)), object, sheet.length)
-    ones = _spread(Sheet({name: heads}, sheet.length), name, [1] * sheet.length)
+    ones = _flat_column(Sheet({name: heads}, sheet.length), name, [1] * sheet.length)
     return first_items(replace(sheet, columns=sheet.columns | {name: ones}), name)
 
 
@@ -183,7 +192,8 @@ def _items(cell: Any) -> Any:
     return [] if cell is None or cell is np.ma.masked else np.atleast_1d(cell)
 
 
-def _spread(sheet: Sheet, name: str, lengths: list[int]) -> Any:
+def _flat_column(sheet: Sheet, name: str, lengths: list[int]) -> Any:
+    """Lay a column's arrays end to end, or repeat its plain cells, to these lengths."""
     if not is_nested(sheet, name):
         return sheet.take(np.repeat(np.arange(sheet.length), lengths)).raw(name)
     parts = [_items(cell) for cell in sheet.raw(name)]

@@ -5,49 +5,61 @@ import numpy as np
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats
 
-MIN_POINTS = 5
+MIN_POINTS = 5  # The running median needs this many points.
 _OUTLIER_SIGMA = 4.0
-_MEDIAN_CHI_SQUARED = 0.455
+_MEDIAN_CHI_SQUARED = 0.455  # This is the median of chi-squared with one degree of freedom.
+# The noise is never taken to be below these shares of the flux's range and of the near variance.
+_LEAST_NOISE, _LEAST_VARIANCE = 1e-9, 0.01
+# Only a series longer than this may shrink its errors, and at most by half, since the source's own
+# variation can hide its noise.
+_SHORT_SERIES, _MOST_SHRINKAGE = 30, 0.5
 
 
 def estimate_noise(time: Floats, flux: Floats) -> float:
-    """The standard deviation of the white noise in a sorted light curve."""
+    """Estimate the standard deviation of the white noise in a sorted light curve."""
     scale = float(np.ptp(flux)) or abs(float(flux[0])) or 1.0
     if len(time) < MIN_POINTS:
         return scale
     variance, _ = _noise_and_outliers(time, flux / scale, np.ones(len(time)))
-    return scale * max(variance**0.5, 1e-9)
+    return scale * max(variance**0.5, _LEAST_NOISE)
+
+
+def upper_median(values: Floats) -> Floats:
+    """Return the median along the last axis, without NaN; of two middle values, the larger."""
+    half = values.shape[-1] // 2
+    return np.partition(values, half)[..., half]
 
 
 def realistic_errors(time: Floats, flux: Floats, error: Floats) -> Floats:
-    """The errors rescaled to the scatter, and widened at outliers so that these weigh nothing."""
+    """Rescale the errors to the scatter, and widen them at outliers so that these weigh little."""
     if len(time) < MIN_POINTS:
         return error
     variance, outliers = _noise_and_outliers(time, flux, error)
-    # A short series, or one that the source dominates, says too little to shrink the errors much.
-    return error * np.sqrt(np.maximum(outliers, max(variance, 0.25 if len(time) > 30 else 1.0)))
+    least = _MOST_SHRINKAGE**2 if len(time) > _SHORT_SERIES else 1.0
+    return error * np.sqrt(np.maximum(outliers, max(variance, least)))
 
 
 def _noise_and_outliers(time: Floats, flux: Floats, error: Floats) -> tuple[float, Floats]:
-    """The noise variance, and each outlier's squared departure, in units of ``error`` squared."""
+    """Return the noise variance and each outlier's squared departure, in squared errors."""
     near, far = _departures(time, flux, error, 1), _departures(time, flux, error, 2)
-    middle = len(time) // 2
-    typical = np.partition(near, middle)[middle] / _MEDIAN_CHI_SQUARED or near.mean()
+    typical = upper_median(near) / _MEDIAN_CHI_SQUARED or near.mean()
     limit = _OUTLIER_SIGMA**2 * typical
     near_variance, far_variance = _mean_below(near, limit), _mean_below(far, 2 * limit)
     # A random walk adds twice as much to the far departures as to the near; noise adds the same.
-    variance = min(max(2 * near_variance - far_variance, 0.01 * near_variance), near_variance)
+    variance = max(2 * near_variance - far_variance, _LEAST_VARIANCE * near_variance)
+    variance = min(variance, near_variance)
     from_median = ((flux - _running_median(flux)) / error) ** 2
     return variance, from_median * (from_median > limit)
 
 
 @compiled
 def _running_median(values: Floats) -> Floats:
-    """The median of the five nearest rows, which two outliers in a row cannot move."""
+    """Return the median of the five nearest rows, which two outliers in a row cannot move."""
     result = np.empty(len(values))
     for i in range(len(values)):
         j = min(max(i - 2, 0), len(values) - 5)
         a, b, c, d, e = values[j], values[j + 1], values[j + 2], values[j + 3], values[j + 4]
+        # Of four values, these are the middle two. The median of five lies between them.
         one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
         result[i] = max(min(one, other), min(max(one, other), e))
     return result
@@ -55,7 +67,12 @@ def _running_median(values: Floats) -> Floats:
 
 @compiled
 def _departures(time: Floats, flux: Floats, error: Floats, stride: int) -> Floats:
-    """Each point's chi-squared about the line through the points ``stride`` rows either side."""
+    """Return each point's chi-squared about the line through those ``stride`` rows either side.
+
+    If point i lies a share s of the way from point a to point b, and e are the errors, that is
+
+        (f_i - (1 - s) f_a - s f_b)² / (e_i² + (1 - s)² e_a² + s² e_b²)
+    """
     n = len(time)
     result = np.empty(n)
     for i in range(n):

@@ -16,15 +16,19 @@ from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.places import APART
 from astro_fluc.methods.rows import Floats, Integers
 
+# A spreadsheet groups a long identifier's digits, or writes it in scientific notation.
 _FORMATTED = re.compile(r"(\d{9,}|\d{1,3}(?:[,.\s]\d{3}){2,})(?:[.,]0)?")
 _SCIENTIFIC = re.compile(r"\d(?:[.,]\d+)?[eE]\+\d\d")
 # A place needs this many rows, and this share of the fullest one's; fewer are strays.
-_MIN_EPOCHS, _MIN_SHARE = 3, 0.05
+_MIN_ROWS, _MIN_SHARE = 3, 0.05
+# The median of this many rows places an identifier well enough to match it.
 _SAMPLED_ROWS = 11
 # An object's rows lie within this share of the radius. A telescope's dithers fill it.
 _TIGHT = 1 / 3
 # Where positions are poor, rows this many errors apart may still be of one object.
 MANY_ERRORS = 6.0
+# A spreadsheet keeps this many significant digits, and turns the rest into zeros.
+_SPREADSHEET_DIGITS = 15
 _ROUNDED = "has identifiers that were rounded, as by a spreadsheet"
 
 
@@ -36,7 +40,7 @@ def whole(cell: str) -> str:
         number = Decimal(cell.replace(",", "."))
         digits = len(number.as_tuple().digits)
         # Trailing zeros are dropped, so a few digits may be absent without being lost.
-        if digits > number.adjusted() or number.adjusted() - 3 < digits < 15:
+        if digits > number.adjusted() or number.adjusted() - 3 < digits < _SPREADSHEET_DIGITS:
             return f"{number:.0f}"
     return cell
 
@@ -48,18 +52,19 @@ def is_null(label: str, column: str) -> bool:
 
 
 def without_nulls(sheet: Sheet, name: str) -> Sheet:
-    """The rows that belong to some object. If none does, that column says nothing."""
+    """Keep the rows that belong to some object. If none does, empty that column instead."""
     labels, codes = sheet.encoded(name)
     null = np.array([is_null(label, name) for label in labels])[codes]
     if null.all():
         return sheet.adding(**{name: [""] * sheet.length})
-    if null.any():
-        sheet.notes.append(f"left out {null.sum()} rows whose {name!r} stands for no object")
-    return sheet.take(np.flatnonzero(~null)) if null.any() else sheet
+    if not null.any():
+        return sheet
+    sheet.notes.append(f"left out {null.sum()} rows whose {name!r} stands for no object")
+    return sheet.take(np.flatnonzero(~null))
 
 
 def id_columns(sheet: Sheet, options: Options) -> list[str]:
-    """The columns that may name objects, best first, before any light curves are unnested.
+    """Return the columns that may name objects, best first, before light curves are unnested.
 
     The user's choice stands alone, and so does the survey's own identifier, nested or not.
     """
@@ -84,16 +89,16 @@ def find_objects(
             # Files that were read apart and stacked are each named after one of their aliases.
             if not is_sure and set(distinct) <= set(encode(epochs.instrument)[0]):
                 radius = radius or layout.match_radius
-            return _joined(ids, epochs, radius, sheet.notes)
+            return _matched(ids, epochs, radius, sheet.notes)
     is_instrument = layout.alias and layout.alias == layout.instrument
     aliases = epochs.instrument if is_instrument else sheet.labels(layout.alias, whole)
     if aliases is None:
         return sheet.labels("nested_row") if sheet.has("nested_row") else _by_position(epochs)
-    return _joined(aliases, epochs, radius or layout.match_radius, sheet.notes)
+    return _matched(aliases, epochs, radius or layout.match_radius, sheet.notes)
 
 
-def _joined(ids: Labels, epochs: Observations, radius: float | None, notes: list[str]) -> Labels:
-    """With a `radius`, identifiers that lie within it are one object, named after the first."""
+def _matched(ids: Labels, epochs: Observations, radius: float | None, notes: list[str]) -> Labels:
+    """Give identifiers that lie within `radius` of one another the name of the first."""
     (names, codes), exposure = encode(ids), (epochs.time, epochs.band)
     if any(map(_SCIENTIFIC.fullmatch, names)):
         if epochs.ra is None and count_distinct((*exposure, ids)) < len(ids):
@@ -154,7 +159,7 @@ def _by_position(epochs: Observations) -> Labels | None:
     radius = max(APART[epochs.centroid or "total"], MANY_ERRORS * float(np.median(errors)))
     leaders = neighbours(ordered, radius)
     leaders, counts = np.unique(leaders, return_counts=True)
-    places = ordered[leaders[counts >= max(_MIN_EPOCHS, _MIN_SHARE * counts.max())]]
+    places = ordered[leaders[counts >= max(_MIN_ROWS, _MIN_SHARE * counts.max())]]
     if len(places) < 2:
         return None
     from scipy.spatial import KDTree

@@ -14,15 +14,16 @@ from astro_fluc.lightcurve.brightness import Signal
 from astro_fluc.lightcurve.clock import Clock
 from astro_fluc.methods.rows import Floats
 
-MAX_ROWS = 2_000_000
-# The entries of ``meta`` that have a text for each file.
+# This limits one light curve in memory, after unnesting. `io.source` limits each file.
+MAX_OBSERVATIONS = 2_000_000
+# These entries of ``meta`` are lists, with a text for each file.
 META_LISTS = ("files", "history")
-# What is known of each epoch's image, by the name that it has in every table, with its unit.
+# These are known of each epoch's image. They have these names and units in every table.
 CONDITIONS = {"seeing": u.arcsec, "limitmag": u.mag}
 Labels = NDArray[np.str_]
 
 
-@dataclass  # Not frozen, which would treble the cost of each copy.
+@dataclass  # Freezing it would treble the cost of each copy.
 class Observations:
     """Named columns with a row for each epoch, in any order. A column that is None is unknown.
 
@@ -86,19 +87,19 @@ class Observations:
 
     @property
     def columns(self) -> dict[str, Any]:
-        """Whatever has a value for each row."""
+        """The fields that have a value for each row, by name."""
         return {name: x for name, x in vars(self).items() if isinstance(x, np.ndarray | TimeBase)}
 
     def but(self, **changes: Any) -> "Observations":
-        """A copy with these fields changed."""
+        """Return a copy with these fields changed."""
         return Observations(**vars(self) | changes)
 
     def take(self, rows: NDArray[Any]) -> "Observations":
-        """The rows picked by an index array or a mask."""
+        """Return the rows picked by an index array or a mask."""
         return self.but(**{name: values[rows] for name, values in self.columns.items()})
 
     def blended(self, images: Sequence[str] | None = None) -> "Observations":
-        """With the resolved images summed, if there are any: those named, or else all."""
+        """Sum the resolved images that are named, or else all, if there are any."""
         if not self.images:
             return self
         chosen = [self.images.index(label) for label in images or self.images]
@@ -110,7 +111,7 @@ class Observations:
         return self.but(value=flux, error=error, is_magnitude=False, unit=unit, images=())
 
     def unstacked(self) -> "Observations":
-        """With a row for each measurement, where the columns of ``images`` are really bands."""
+        """Give each measurement its own row, where the columns of ``images`` are really bands."""
         band, row = np.nonzero(np.isfinite(self.value).T)
         value, error = (x if x is None else x[row, band] for x in (self.value, self.error))
         return self.take(row).but(
@@ -118,7 +119,7 @@ class Observations:
         )
 
     def measured(self) -> "Observations":
-        """With one brightness in each row, which is NaN where the row was rejected."""
+        """Return one brightness for each row, which is NaN where the row was rejected."""
         rows = self.blended()
         if self.rejected is None:
             return rows
@@ -127,17 +128,17 @@ class Observations:
         return rows.but(value=value, error=error, rejected=None)
 
     def own_time(self) -> TimeBase:
-        """The times as the table gave them: bare numbers are days, whatever their origin."""
+        """Return the times as the table gave them. Bare numbers are days from any origin."""
         if self.given_time is None:
             return self.clock.time(self.time)
         is_bare = isinstance(self.given_time, np.ndarray)
         return Clock().time(self.given_time) if is_bare else self.given_time.copy()
 
 
-def check_size(n_rows: int) -> None:
+def check_length(n_rows: int) -> None:
     """Refuse a table that is too long, before any work is done on it."""
-    if n_rows > MAX_ROWS:
+    if n_rows > MAX_OBSERVATIONS:
         raise DataError(
-            f"has {n_rows:,} rows and the limit is {MAX_ROWS:,}; bin it first, "
+            f"has {n_rows:,} rows and the limit is {MAX_OBSERVATIONS:,}; bin it first, "
             "or use astro_fluc.search if it holds many objects"
         )

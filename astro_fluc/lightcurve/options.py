@@ -48,7 +48,7 @@ class Options:
     id_column: str | None = None
     join_radius: Any = None
     centroid: str | None = None
-    # Kept here, so that they reach a worker that has not registered them.
+    # The user's formats travel with the options, to reach workers that have not registered them.
     own_formats: dict[str, Format] = field(init=False, default_factory=OWN_FORMATS.copy)
 
     def __post_init__(self) -> None:
@@ -87,11 +87,11 @@ class Options:
         return [value for name, value in vars(self).items() if name.endswith("_column") and value]
 
     def cuts_on(self, sheet: Sheet, cuts: Iterable[Cut]) -> list[Cut]:
-        """Those of the cuts that are wanted, and whose columns the table has."""
+        """Return the cuts whose columns the table has, or none if the quality cut is off."""
         return [cut for cut in cuts if self.quality_cut and sheet.find(cut.column)]
 
     def format_of(self, sheet: Sheet) -> tuple[str, Format]:
-        """The format that was asked for, or else the first whose columns the table has."""
+        """Return the format that was asked for, or else the first whose columns the table has."""
         known = self.own_formats | FORMATS
         name = self.format or next(name for name in known if known[name].matches(sheet))
         return name, known[name]

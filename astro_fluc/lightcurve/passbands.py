@@ -11,13 +11,13 @@ from astro_fluc.methods.rows import Floats
 
 Windows = list[tuple[float, float]]
 
-_MIN_COVERED = 0.95
-_MIN_GOOD = 1 / 3
-_HOLE_PIXELS = 3
+# A spectrum must span the first share of a window, and have good pixels in the second.
+_MIN_COVERED, _MIN_GOOD = 0.95, 1 / 3
+_HOLE_PIXELS = 3  # A step in wavelength this many times its neighbours is a hole in the spectrum.
 
 
 def merge_windows(windows: Windows) -> Windows:
-    """Sorted windows that do not overlap."""
+    """Sort the windows, and join those that overlap."""
     merged: Windows = []
     for low, high in sorted(windows):
         if merged and low <= merged[-1][1]:
@@ -28,7 +28,7 @@ def merge_windows(windows: Windows) -> Windows:
 
 
 def mean_weights(wavelength: Floats, good: NDArray[np.bool_], windows: Windows) -> Floats | None:
-    """Weights that give the mean over the windows, or None if any is too poorly covered."""
+    """Return weights that give the mean over the windows, or None if any is poorly covered."""
     if len(wavelength) < 2:
         return None
     padded = np.pad(wavelength, 1, mode="reflect", reflect_type="odd")
@@ -55,7 +55,7 @@ def mean_weights(wavelength: Floats, good: NDArray[np.bool_], windows: Windows) 
 def line_weights(
     wavelength: Floats, good: NDArray[np.bool_], window: tuple[float, float]
 ) -> Floats | None:
-    """Weights that give the mean in a window above the straight continuum through its flanks."""
+    """Return weights that give a window's mean above the straight continuum of its flanks."""
     low, high = window
     flank = (high - low) / 2
     line = mean_weights(wavelength, good, [window])

@@ -13,9 +13,11 @@ from astro_fluc.lightcurve import columns
 from astro_fluc.lightcurve.options import Options, option
 from astro_fluc.methods.rows import Floats
 
-# Arcseconds that single epochs of two objects lie apart. A faint difference's centroid strays far.
+# Single epochs that lie this many arcsec apart are of two objects. The limit is wide for
+# differences, since a faint difference's centroid strays far.
 APART = {"total": 3.0, "fixed": 3.0, "difference": 60.0}
 SKY, OFFSETS = ("ra", "dec"), ("east", "north")
+# Catalogues write these for a position or an error that is missing.
 STAND_INS = (-99, -999, -9999, -99999)
 
 # Two names are a pair if they differ only in these words. The rest says whose position it is.
@@ -24,16 +26,21 @@ _PARTNERS |= {"x": ("y",)}
 _EQUINOX = re.compile(r"j?2000|icrs|fk5|world")
 # Rubin's coord_ra comes first, since a join to Visit brings the focal plane's centre as ra.
 _USUAL = ("coord", "", "win", "psf", "centroid", "source", "sky", "obj", "mean", "diaobject")
+# With these words a pair holds errors, motions, or the position of something else.
 _ANOTHER_THING = re.compile(
     r"^(e|d|delta|in|nr)$|err|sig|unc|std|rms|var|cov|pm|off|flag|1950|trail|eph|moon|sun"
     r"|tel|point|visit|field|bore|cent[er]{2}|dither"
 )
 _OFFSET_NAMES = (OFFSETS, ("ra_offset", "dec_offset"), ("delta_ra", "delta_dec"), ("x", "y"))
 _SEXAGESIMAL = re.compile(r"[-+−]?\d+[: hd°]\s*\d")
+# A position can move in these ways, the most useful first.
 _MEASURED, _FIXED, _WANDERING = range(3)
 # A position that changes in fewer rows than this is a catalogue's, and was not measured in each.
 _FEW_CHANGES = 0.05
+# Two sets of measured positions that agree within this are copies of one another.
 _SAME_ARCSEC = 1e-4
+# If more than this share of bare x and y would be far off as arcsec, they are pixels.
+_FAR_SHARE = 0.25
 
 
 class Place(NamedTuple):
@@ -58,7 +65,7 @@ class Place(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _sky_pairs(names: tuple[str, ...]) -> dict[tuple[str, ...], str]:
-    """Each pair of right ascension and declination, best first, and what else its names say."""
+    """Map each pair of right ascension and declination, best first, to the rest of its name."""
     keys = {normalise(columns.without_unit(name)): name for name in reversed(names)}
     pairs: dict[tuple[str, ...], str] = {}
     for name in names:
@@ -73,7 +80,7 @@ def _sky_pairs(names: tuple[str, ...]) -> dict[tuple[str, ...], str]:
 
 
 def sky_columns(sheet: Sheet, options: Options) -> list[tuple[str, ...]]:
-    """The pairs of columns that may be the object's right ascension and declination."""
+    """Return the pairs of columns that may be the object's right ascension and declination."""
     pairs = _sky_pairs(sheet.names)
     if not (asked := options.ra_column):
         return [pair for pair, rest in pairs.items() if not _ANOTHER_THING.search(rest)]
@@ -100,7 +107,7 @@ def _is_bare_x(sheet: Sheet, name: str) -> bool:
 
 
 def find_places(sheet: Sheet, options: Options) -> list[Place]:
-    """The object's measured position, if any, and then its place on the sky if that is offsets."""
+    """Return the object's best position, if any. Offsets are followed by a place on the sky."""
     sheet = _with_both_angles(sheet, options)
     sky = sky_columns(sheet, options)
     offsets = _offset_columns(sheet, options, bool(sky))
@@ -110,7 +117,8 @@ def find_places(sheet: Sheet, options: Options) -> list[Place]:
             values = (
                 read_angles(sheet, names) if axes == SKY else _read_offsets(sheet, names, options)
             )
-            places += [Place(names, axes, values)] * bool(np.isfinite(values).any())
+            if np.isfinite(values).any():
+                places.append(Place(names, axes, values))
         except DataError as error:  # The fluxes are still good.
             if names[0] in map(sheet.find, options.named_columns):
                 raise
@@ -167,7 +175,7 @@ def _with_both_angles(sheet: Sheet, options: Options) -> Sheet:
 
 
 def read_angles(sheet: Sheet, names: tuple[str, ...]) -> Floats:
-    """Right ascension and declination in degrees, with NaN for stand-ins."""
+    """Return right ascension and declination in degrees, with NaN for stand-ins."""
     ra, dec = _degrees(sheet, names[0], u.hourangle), _degrees(sheet, names[1], u.deg)
     # Noise takes a right ascension past 360 degrees, if it is not wrapped.
     known = (ra >= -360) & (ra < 720) & (np.abs(dec) <= 90) & ((ra != 0) | (dec != 0))
@@ -195,7 +203,7 @@ def _degrees(sheet: Sheet, name: str, sexagesimal: u.UnitBase) -> Floats:
 def _read_offsets(sheet: Sheet, names: tuple[str, ...], options: Options) -> Floats:
     scales = [[columns.scale_to(u.arcsec, sheet, name, u.arcsec)] for name in names]
     values = np.array([sheet.without(name, *STAND_INS) for name in names]) * scales
-    is_far = np.mean(np.abs(values) > APART["difference"]) > 0.25
+    is_far = np.mean(np.abs(values) > APART["difference"]) > _FAR_SHARE
     if is_far and _is_bare_x(sheet, names[0]) and not options.east_column:
         raise DataError(f"seems to give {names[0]!r} in pixels; convert it to an angle")
     return values

@@ -23,7 +23,8 @@ from astro_fluc.lightcurve.places import (
 from astro_fluc.methods.rows import Floats
 
 _ERROR_UNITS = (u.deg, u.arcsec, u.mas)
-# Those units differ a thousandfold, so at most one puts the errors within this of the scatter.
+# Those units differ at least a thousandfold, so at most one of them puts the errors within this
+# factor of the scatter.
 _SCATTER_FACTOR = 30.0
 # A total flux is negative less often than this.
 NEGATIVE_SHARE = 0.1
@@ -32,7 +33,7 @@ _NEARLY_GONE = 0.2
 
 
 def read_sky(sheet: Sheet) -> tuple[Floats, ...] | None:
-    """Right ascension and declination in degrees, from the most usual columns; or None."""
+    """Return right ascension and declination in degrees from the most usual columns, or None."""
     return next((tuple(read_angles(sheet, x)) for x in sky_columns(sheet, Options())), None)
 
 
@@ -57,7 +58,11 @@ def read_positions(layout: Layout, options: Options) -> dict[str, Any]:
 def kind_of(
     observations: Observations, is_difference: bool, options: Options, notes: list[str]
 ) -> str | None:
-    """What was stated; else fixed if the position repeats, the format's kind, or the signal's."""
+    """Return the kind of centroid, or None if there are no positions.
+
+    A stated kind comes first. Otherwise a position that repeats is fixed, and any other has the
+    format's kind, or the one that the signal suggests.
+    """
     axes = (observations.ra, observations.dec, observations.east, observations.north)
     given = [axis for axis in axes if axis is not None]
     if not given or _stated(observations.meta, options):
@@ -95,7 +100,7 @@ def _repeats(observations: Observations, *axes: Floats) -> bool:
 
 
 def _error_columns(sheet: Sheet, place: Place, options: Options) -> list[str]:
-    """The columns with the errors along both axes, which may be one; or an empty list."""
+    """Return the column of errors for each axis, which may be the same, or an empty list."""
     asked = options.ra_error_column, options.dec_error_column
     if any(asked):
         return [sheet.require(*filter(None, names)) for names in (asked, asked[::-1])]
@@ -105,7 +110,7 @@ def _error_columns(sheet: Sheet, place: Place, options: Options) -> list[str]:
 def _errors(
     sheet: Sheet, names: list[str], place: Place, unit: u.UnitBase | None
 ) -> dict[str, Floats]:
-    """The errors in arcsec. If nothing gives their unit, the scatter of the positions does."""
+    """Return the errors in arcsec. If nothing gives their unit, the positions' scatter does."""
     errors = np.array([sheet.without(name, *STAND_INS) for name in names])
     errors[~(errors > 0)] = np.nan
     if np.isnan(errors[1]).all():
@@ -125,7 +130,7 @@ def _errors(
 
 
 def site_in(meta: dict[str, Any]) -> tuple[float, float] | None:
-    """Longitude and latitude from ``meta["site"]``, which others use for a name."""
+    """Return longitude and latitude from ``meta["site"]``, unless that holds a name instead."""
     site = meta.get("site")
     try:
         longitude, latitude = map(float, site.split() if isinstance(site, str) else site or ())

@@ -1,4 +1,4 @@
-"""From tables and arrays in memory to clean arrays, with one warning for all that was done."""
+"""Turn tables and arrays in memory into clean arrays, with one warning for all that was done."""
 
 from dataclasses import replace
 from typing import Any
@@ -15,7 +15,7 @@ from astro_fluc.lightcurve import columns
 from astro_fluc.lightcurve.cleaning import Prepared, clean, rounded
 from astro_fluc.lightcurve.clock import shifted
 from astro_fluc.lightcurve.interpret import Interpreter, interpret
-from astro_fluc.lightcurve.observations import Observations, check_size
+from astro_fluc.lightcurve.observations import Observations, check_length
 from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.reading import blaming, read_parts, table_sheet, warn_of
 
@@ -45,13 +45,14 @@ def prepare(
         observations, band=settings.band, bin_nightly=bin_nightly, use_seeing=use_seeing
     )
     warn_of(prepared.notes, stacklevel=4)
+    # Each epoch keeps the user's own time, moved to the mean of its night if it was binned.
     sources = observations.take(prepared.source)
     to_mean = (prepared.origin + prepared.photometry.time - sources.time) * bin_nightly
     return replace(prepared, source_time=shifted(sources.own_time().unmasked, rounded(to_mean)))
 
 
 def observe(timeseries: Any, options: Options, uncertainty: Any = None) -> Observations:
-    """The rows of a table, or of several of one object, with these errors if any are given."""
+    """Return the rows of a table, or of several of one object, with any errors given apart."""
     return read_parts(timeseries, _observe_one, options, uncertainty)
 
 
@@ -63,7 +64,7 @@ def _observe_one(table: Any, options: Options, uncertainty: Any) -> Observations
         )
     with blaming("the light curve", units_too=False):
         sheet = table_sheet(table)
-        check_size(sheet.length)
+        check_length(sheet.length)
         if uncertainty is not None:
             error = as_array(uncertainty)
             if error.shape not in ((), (sheet.length,)):
@@ -75,7 +76,7 @@ def _observe_one(table: Any, options: Options, uncertainty: Any) -> Observations
 
 
 def table_from_arrays(t: Any, y: Any, dy: Any = None) -> Table:
-    """A table in which bare times are days, and ``y`` is a flux unless its unit is not."""
+    """Make a table in which bare times are days, and ``y`` is a flux unless its unit is not."""
     t = _gathered(t)
     shape = np.shape(t)
     if len(shape) != 1 or np.shape(y) != shape or np.shape(dy) not in ((), shape):
@@ -91,12 +92,12 @@ def table_from_arrays(t: Any, y: Any, dy: Any = None) -> Table:
 
 
 def as_array(values: Any) -> Any:
-    """An array with whatever mask and unit the values have."""
+    """Return an array with whatever mask and unit the values have."""
     return values if isinstance(values, np.ndarray | TimeBase) else np.asarray(values)
 
 
 def as_astropy_time(times: Any) -> TimeBase:
-    """The times as a Time if they are dates, else as a TimeDelta, masked where not finite."""
+    """Return a Time for dates and otherwise a TimeDelta, masked where not finite."""
     times = _gathered(times)
     if np.ndim(times) != 1:
         raise DataError("the times must be an array with one value for each epoch")
@@ -105,7 +106,7 @@ def as_astropy_time(times: Any) -> TimeBase:
 
 
 def _gathered(times: Any) -> Any:
-    """One array for a list of Times or Quantities."""
+    """Return one array, also for a list of Times or Quantities."""
     for kind in (Time, TimeDelta, u.Quantity):
         if isinstance(times, list | tuple) and times and isinstance(times[0], kind):
             return kind(times)

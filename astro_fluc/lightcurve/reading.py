@@ -125,7 +125,7 @@ def read_lightcurve(
     <Quantity [0.1, 0.1] mJy>
     """
     given = locals()
-    if isinstance(source, Iterator) and not hasattr(source, "read"):  # As from Path.glob.
+    if isinstance(source, Iterator) and not hasattr(source, "read"):  # Path.glob gives one.
         source = list(source)
     observations = read(source, Options(**{name: given[name] for name in DEFAULTS}))
     warn_of(observations.notes, stacklevel=3, before=f"{_name(source)}: ")
@@ -138,7 +138,7 @@ def read_observations(source: Any, **options: Any) -> Observations:
 
 
 def read(source: Any, options: Options) -> Observations:
-    """The rows of a file or a table, or of several that hold one object."""
+    """Return the rows of a file or a table, or of several that hold one object."""
     observations = read_parts(source, _read_one, options)
     if options.band is None:
         return observations
@@ -156,13 +156,13 @@ def read_parts(source: Any, read_one: Callable[..., Observations], *args: Any) -
 
 
 def parts_of(source: Any) -> list[Any]:
-    """The files or tables in a list of them, or else the one that was given."""
+    """Return the files or tables in a list of them, or else the one that was given."""
     is_several = isinstance(source, list | tuple) or is_a(source, "lightkurve.Collection")
     return list(source) if is_several else [source]
 
 
 def part_names(parts: list[Any]) -> list[str]:
-    """Files' paths below their common folder, or else ``part 1``, ``part 2``, ..."""
+    """Name files by their paths below a common folder, and others ``part 1``, ``part 2``, ..."""
     if parts and all(isinstance(part, str | os.PathLike) for part in parts):
         paths = [Path(part).expanduser().absolute() for part in parts]
         root = os.path.commonpath([path.parent for path in paths])
@@ -171,7 +171,7 @@ def part_names(parts: list[Any]) -> list[str]:
 
 
 def file_sheet(source: Any, options: Options) -> Sheet:
-    """The table in a file, whose name is recorded in its ``meta``."""
+    """Return the table in a file, with the file's name in its ``meta``."""
     sheet = read_sheet(source, options.encoding, options.named_columns)
     meta = {key: value for key, value in sheet.meta.items() if key.lower() != "files"}
     sheet.meta = meta | {"files": [name_of(source).rpartition(os.sep)[2]]}
@@ -185,7 +185,7 @@ def _name(source: Any) -> str:
 def _read_one(source: Any, options: Options) -> Observations:
     with blaming(_name(source)):
         sheet = table_sheet(source) if is_table(source) else file_sheet(source, options)
-        # The reader asks what it would have to assume, of a table as of the same rows in a file.
+        # The reader assumes no more of a table in memory than of the same rows in a file.
         sheet.in_memory = False
         observations = interpret(sheet, options)
         is_catalogue = observations.meta.get("nested") != sheet.meta.get("nested")
@@ -198,7 +198,7 @@ def _read_one(source: Any, options: Options) -> Observations:
 
 
 def attempt(read: Any, *args: Any) -> Any:
-    """What was read, or the reason if the fault lies with the data. Any other error is raised."""
+    """Return what was read, or the reason if the data are at fault. Other errors are raised."""
     try:
         return read(*args)
     except (DataError, u.UnitsError) as error:
@@ -218,7 +218,7 @@ def blaming(name: str, units_too: bool = True) -> Iterator[None]:
 
 
 def table_sheet(table: Any) -> Sheet:
-    """The columns of any table, with the centres of its bins as its times if it has bins."""
+    """Return the columns of any table. A binned one gets the centres of its bins as times."""
     sheet = to_sheet(table)
     is_phase = isinstance(table, TimeSeries) and sheet.units.get("time") == u.one
     if is_phase or is_a(table, "lightkurve.FoldedLightCurve"):
@@ -230,6 +230,6 @@ def table_sheet(table: Any) -> Sheet:
 
 
 def warn_of(notes: Sequence[str], stacklevel: int, before: str = "") -> None:
-    """One warning for all the notes."""
+    """Give one warning for all the notes."""
     if notes:
         warnings.warn(before + "; ".join(notes), DataWarning, stacklevel=stacklevel)

@@ -1,4 +1,4 @@
-"""Instruments, then bands, brought to one flux scale."""
+"""Bring instruments, and then bands, to one flux scale; docs/tables.rst gives the rules."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -7,20 +7,25 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.lightcurve.matching import Comparison, Curve, minimise, walk_rate
-from astro_fluc.lightcurve.noise import realistic_errors
+from astro_fluc.lightcurve.noise import realistic_errors, upper_median
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats, Integers
 
-MIN_OVERLAP = 5
-_MIN_OVERLAP_FOR_GAIN = 20
+# An offset, and a gain, need so many epochs within `_NEAR_DAYS` of the other curve's.
+MIN_OVERLAP, _MIN_OVERLAP_FOR_GAIN = 5, 20
 _NEAR_DAYS = 10.0
+# Without overlap, a step in level is removed only if it is this significant.
 _STEP_SIGMA = 2.5
-_GAIN_CHI_SQUARED = 25.0
-_GAIN_PROBES = np.exp([0, -0.2, 0.2, -0.02, 0.02])
+# An instrument's gain is fitted only if one of these factors on it fits better by 5 sigma.
+_GAIN_PROBES, _GAIN_CHI_SQUARED = np.exp([0, -0.2, 0.2, -0.02, 0.02]), 25.0
+# A gain is sought within this many e-folds of the one that gives both curves the same scatter.
+_GAIN_REACH = 3.5
+# Noise and the source can make two scatters differ by this factor; more means another unit.
+_SCATTER_FACTOR = 30
 
-Match = tuple[float, float]
+Match = tuple[float, float]  # These are a gain and an offset.
 Rule = Callable[["_Tie"], Match]
-Members = Mapping[int, Iterable[int]]  # The groups in each part.
+Members = Mapping[int, Iterable[int]]  # Each part is made of these groups.
 
 
 class Part(NamedTuple):
@@ -33,14 +38,14 @@ class Part(NamedTuple):
     @classmethod
     def of(cls, time: Floats, flux: Floats, error: Floats) -> "Part":
         """Measure the level and spread with equal weights, but for outliers and poor nights."""
-        middle = len(error) // 2
-        typical = float(np.partition(error, middle)[middle])
+        typical = float(upper_median(error))
         weight = np.square(np.minimum(2 * typical / error, 1.0) ** 2)
         weight /= weight.sum()
         level = float(weight @ flux)
         centred = flux - level
         spread = max(float(weight @ centred**2) ** 0.5, typical)
-        error = np.maximum(error / spread, 1e-7)  # Any less, and rounding errors drive the fit.
+        # With smaller errors than these, rounding would drive the fit.
+        error = np.maximum(error / spread, 1e-7)
         return cls(Curve(time, centred / spread, error), level, spread)
 
 
@@ -90,7 +95,7 @@ class _Tie(Comparison):
         super().__init__(pool.curve, part.curve)
         self.pool, self.part, self.rate = pool, part, rate
         self.overlap = _overlap(pool.curve.time, part.curve.time)
-        self.unscaled = part.spread / pool.spread  # The gain that leaves the flux as it was.
+        self.unscaled = part.spread / pool.spread  # This gain leaves the flux as it was.
 
     def as_band(self) -> Match:
         """Fit the gain. Where noise hides it, a weak prior gives both curves the same scatter."""
@@ -98,7 +103,7 @@ class _Tie(Comparison):
         def cost(log_gains: Floats) -> Floats:
             return self.fit(np.exp(log_gains), self.rate)[0] + log_gains**2
 
-        return self._at(np.exp(minimise(cost, 0.0, 3.5, rounds=3)))
+        return self._at(np.exp(minimise(cost, 0.0, _GAIN_REACH, rounds=3)))
 
     def as_instrument(self) -> Match:
         """Fluxes in one band differ by an offset, unless the data demand a gain as well."""
@@ -120,6 +125,7 @@ class _Tie(Comparison):
         return fitted if 0.5 < fitted[0] / gain < 2 else self._at(gain)
 
     def _at(self, gain: float) -> Match:
+        """Return the gain with its best offset."""
         return gain, self.fit(np.array([gain]), self.rate)[1, 0]
 
     def _if_no_step(self) -> Match | None:
@@ -140,17 +146,20 @@ class _Tie(Comparison):
 
 def _same_unit(scatter_ratio: float) -> bool:
     """Whether noise and the source can explain a ratio of scatters."""
-    return 1 / 30 < scatter_ratio < 30
+    return 1 / _SCATTER_FACTOR < scatter_ratio < _SCATTER_FACTOR
 
 
 def _information(curve: Curve) -> float:
-    """The summed squared signal-to-noise, rounded so that equal bands tie in any unit."""
+    """Return ln of the summed squared signal-to-noise, in which no epoch counts over 100 sigma.
+
+    It is rounded, so that equal bands tie in any unit.
+    """
     return round(math.log((1 / (curve.error**2 + 1e-4)).sum()), 6)
 
 
 @compiled
 def _overlap(pool: Floats, time: Floats) -> int:
-    """How many epochs have one of the pool's close by; those in its seasonal gaps tie nothing."""
+    """Count the epochs with one of the pool's close by. Those in seasonal gaps tie nothing."""
     reach = max(_NEAR_DAYS, (pool[-1] - pool[0]) / len(pool))
     count = near = 0
     for epoch in time:
@@ -162,7 +171,7 @@ def _overlap(pool: Floats, time: Floats) -> int:
 
 
 def _joining_order(parts: dict[int, Part], anchor: int) -> Iterator[int]:
-    """The other parts: next, the one with most epochs in the span so far, or else the nearest."""
+    """Yield next the part with the most epochs in the span so far, or else the nearest."""
     waiting = {key: part.curve.time for key, part in parts.items()}
     start, end = waiting[anchor][0], waiting.pop(anchor)[-1]
     while waiting:

@@ -26,14 +26,16 @@ from astro_fluc.lightcurve.observations import Observations
 from astro_fluc.lightcurve.options import Options, option
 from astro_fluc.methods.rows import Floats
 
+# Catalogues write these for a missing flux. A difference flux may really be -99.
 _FLUX_SENTINELS = (-999.0, -9999.0, -99999.0)
+# A magnitude with one of these in its name is not a difference, even beside a column of signs.
 _TOTAL = re.compile(r"(?i)corr|tot|dc|ref|nr")
 _COUNTS = {u.ct, u.adu, u.DN, u.electron}
 # Zero points that make the steps between epochs this much larger were not meant to be applied.
 _ROUGHER = 1.5
 # Errors in magnitudes that are whole numbers, and mostly above this, count some smaller unit.
 _CODED_ERROR = 5
-# The magnitudes that a monitored source can have, and what 99 and 99.99 round to.
+# A monitored source has a magnitude in this range, and the stand-ins 99 and 99.99 round to these.
 _MAGNITUDES, _NO_MAGNITUDE = (5, 30), (99, 100)
 
 
@@ -69,7 +71,7 @@ class Signals:
         return side_by_side(signals)._asdict() | {"images": labels}
 
     def difference(self, signal: Signal) -> Floats | None:
-        """The signed difference flux in the unit of the signal's flux; None if it is the signal."""
+        """Return the signed difference flux in the signal's flux unit, unless it is the signal."""
         sheet, unit = self._sheet, signal.as_flux().unit
         asked = self._options.centroid_flux_column
         if name := sheet.require(asked) if asked else sheet.find("centroid_flux"):
@@ -87,6 +89,7 @@ class Signals:
         return np.where(rejected_by(cuts, sheet), np.nan, found.value * scale)
 
     def _choose(self) -> list[str]:
+        """Return the column of brightness, or one for each resolved image or band."""
         sheet = self._sheet
         if self._options.signal_column:
             return [sheet.require(self._options.signal_column)]
@@ -108,7 +111,7 @@ class Signals:
         return [name]
 
     def _total_or_difference(self, total: str, other: str) -> str:
-        """The total, unless it is mostly empty. With signs, the positions are the difference's."""
+        """Take the total unless it is mostly empty. With signs, positions are the difference's."""
         self.has_difference = self._layout.sign is not None and self._column(other).is_difference
         self._listed[other] = self._column(other)
         name = self._best_filled([total, other])
@@ -119,6 +122,7 @@ class Signals:
         return name
 
     def _candidates(self) -> list[str]:
+        """Return the columns that may hold the brightness, best first, or refuse to guess."""
         sheet, names = self._sheet, self._names
         if usual := columns.find_all(names, columns.FLUX + columns.MAGNITUDE):
             return sorted(
@@ -130,11 +134,11 @@ class Signals:
             )
         rest = columns.without_other_roles(names)
         named = [x for x in rest if columns.is_magnitude(x, sheet.units.get(x)) is not None]
-        paired = [name for name in rest[:100] if columns.find_error(names, name)]
+        paired = [name for name in rest[: columns.MOST_PAIRED] if columns.find_error(names, name)]
         if len(candidates := named or paired or rest) == 1:
             return candidates
         if "col2" in sheet.former and len(names) <= 2:
-            sheet.numbers("col2")  # Refuses "502 Bad Gateway" for its true reason.
+            sheet.numbers("col2")  # This refuses "502 Bad Gateway" for its true reason.
             return [sheet.former["col2"]]
         if "col1" in sheet.names:
             raise DataError(
@@ -147,7 +151,7 @@ class Signals:
         )
 
     def _best_filled(self, names: list[str]) -> str:
-        """The first column with at least half as many values as any."""
+        """Return the first column with at least half as many values as any other."""
 
         def count(name: str) -> int:
             return int(np.isfinite(self._numbers(name)).sum())
@@ -171,6 +175,7 @@ class Signals:
         return self._values[name]
 
     def _is_magnitude(self, name: str, unit: u.UnitBase | None) -> bool:
+        """Decide by the first that says: the option, the unit, the name and then the format."""
         by_unit, kind = columns.is_magnitude("", unit), self._layout.signal_kind
         if self._stated is not None and by_unit not in (None, self._stated):
             raise DataError(f"gives {name!r} in {unit}, against {option('signal_kind')}")
@@ -240,7 +245,10 @@ class Signals:
         return signal
 
     def _in_one_unit(self, signal: Signal, error: Floats, name: str, of: str) -> Signal:
-        """An error in magnitudes, even in ABmag, is a ratio and not a flux."""
+        """Return the signal with its errors, converted from the unit of their column.
+
+        An error in magnitudes, even in ABmag, is a ratio of fluxes: df = 0.4 ln(10) f dm.
+        """
         unit = columns.unit_of(self._sheet, name)
         factor: Any = 1.0
         if unit is None:
@@ -251,9 +259,10 @@ class Signals:
         elif columns.is_magnitude("", unit):
             factor = _per_magnitude(unit)
             factor *= 1 if signal.is_magnitude else FRACTION_PER_MAG * np.abs(signal.value)
-        elif unit == u.percent and signal.unit != u.percent:  # Of the flux.
+        elif unit == u.percent and signal.unit != u.percent:  # It is a share of the flux.
             factor = 0.01 * (1 / FRACTION_PER_MAG if signal.is_magnitude else np.abs(signal.value))
-        elif signal.unit is None and not self._sheet.in_memory:  # One unit at the end of a header.
+        elif signal.unit is None and not self._sheet.in_memory:
+            # A header may give the unit of both columns once, at its end.
             signal = signal._replace(unit=unit)
         elif unit.is_equivalent((flux := signal.as_flux()).unit or u.one):
             factor = unit.to(flux.unit or u.one)
@@ -267,10 +276,11 @@ class Signals:
         return signal._replace(error=without_sentinels(error) if signal.is_magnitude else error)
 
     def _signed(self, signal: Signal, column: SignalColumn) -> Signal:
-        """The flux of a difference magnitude, which is taken to be AB."""
+        """Convert a difference magnitude, which is taken to be AB, to a signed flux."""
         notes, is_signal = self._sheet.notes, column in self.chosen
         if self._layout.sign is None:
-            notes += [f"{column.name!r} is a difference magnitude without its sign"] * is_signal
+            if is_signal:
+                notes.append(f"{column.name!r} is a difference magnitude without its sign")
             return signal
         if is_signal and not self._options.signal_column:
             notes.append("has no total magnitudes, so the signed difference flux is used")
@@ -280,9 +290,10 @@ class Signals:
         if n_unsigned := np.count_nonzero(np.isnan(sign) & np.isfinite(signal.value)):
             notes.append(f"{n_unsigned} differences have no clear sign in {self._layout.sign!r}")
         flux = signal._replace(unit=u.ABmag).as_flux()
-        return flux.times(sign * u.Jy.to(u.uJy), u.uJy)
+        return flux.scaled(sign * u.Jy.to(u.uJy), u.uJy)
 
     def _calibrated(self, signal: Signal, name: str) -> Signal:
+        """Multiply counts by 10**(-0.4 zp), and leave a note if that makes the curve rougher."""
         factor = Signal(self._sheet.without(name, 0), None, True, None).as_flux().value
         if np.isnan(factor).all():
             return signal
@@ -295,7 +306,7 @@ class Signals:
                 f"the zero points in {name!r} were applied but add scatter; remove that column "
                 "if the fluxes are calibrated already"
             )
-        return signal.times(factor, None)
+        return signal.scaled(factor, None)
 
 
 def _roughness(flux: Floats) -> float:
@@ -303,6 +314,7 @@ def _roughness(flux: Floats) -> float:
 
 
 def _is_coded(error: Floats) -> bool:
+    """Whether errors in magnitudes look like counts of a smaller unit, such as mmag."""
     known = error[error > 0]
     is_whole = len(known) and known[0] >= 1 and not (known % 1).any()
     return bool(is_whole and np.median(known) > _CODED_ERROR and np.ptp(known))

@@ -16,7 +16,8 @@ from astro_fluc.lightcurve.preparing import as_astropy_time
 from astro_fluc.lightcurve.timeseries import as_column
 from astro_fluc.methods.rows import Floats
 
-_MIN_LINE_SIGMA = 3.0
+# A narrow line sets an epoch's scale only if it is this significant, and more than rounding.
+_MIN_LINE_SIGMA, _ROUNDING = 3.0, 1e-9
 _LOST = (np.nan, np.nan, np.nan)
 
 
@@ -109,7 +110,7 @@ def lightcurve_from_spectra(
 def _measure(
     wavelength: Floats, flux: Floats, error: Floats, windows: Windows, line: Windows | None
 ) -> tuple[float, float, float]:
-    """The mean flux, its error (including the line's) and the line's flux, or NaN."""
+    """Return the mean flux, its error including the line's, and the line's flux; or NaN."""
     good = np.isfinite(flux)
     flux, error = flux[good], error[good]
     weights = mean_weights(wavelength, good, windows)
@@ -120,9 +121,10 @@ def _measure(
         if (on_line := line_weights(wavelength, good, line[0])) is None:
             return _LOST
         line_flux = float(on_line @ flux)
-        rounding = 1e-9 * np.abs(on_line) @ np.abs(flux)
+        rounding = _ROUNDING * np.abs(on_line) @ np.abs(flux)
         if line_flux <= np.fmax(_MIN_LINE_SIGMA * np.linalg.norm(on_line * error), rounding):
             return _LOST
+        # The result is mean / line_flux, whose error follows from this derivative by each pixel.
         weights = weights - on_line * mean / line_flux
     return mean, float(np.linalg.norm(weights * error)), line_flux
 
@@ -145,7 +147,7 @@ def _angstrom(values: u.Quantity, name: str) -> Floats:
 
 
 def _epochs(spectrum: Any, unit: u.UnitBase) -> list[tuple[Floats, Floats, Floats]]:
-    """Each epoch's rising wavelengths in Å, its flux with NaN in bad pixels, and its error."""
+    """Return each epoch's rising wavelengths in Å, flux with NaN in bad pixels, and error."""
     own, shape = spectrum.flux.unit, spectrum.flux.shape
     if len(shape) > 2:
         raise DataError(f"a spectrum has shape {shape}; only a time axis may be added")
@@ -171,7 +173,7 @@ def _epochs(spectrum: Any, unit: u.UnitBase) -> list[tuple[Floats, Floats, Float
 
 
 def _error(spectrum: Any) -> Floats | None:
-    """The standard deviation in the flux's unit, whichever way it is stored."""
+    """Return the standard deviation in the flux's unit, whichever way it is stored."""
     uncertainty = spectrum.uncertainty
     if isinstance(uncertainty, UnknownUncertainty):
         message = "ignored an uncertainty of unknown kind; wrap it in StdDevUncertainty or its like"

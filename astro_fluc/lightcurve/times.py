@@ -19,15 +19,16 @@ from astro_fluc.lightcurve.formats.layout import Layout, several
 from astro_fluc.lightcurve.options import Options, option
 from astro_fluc.methods.rows import Floats
 
+# A name such as "HJD-2450000" gives the offset of its dates.
 _OFFSET_JD = re.compile(r"jd\D{0,6}(2,?4\d\d,?\d{3}(?:\.\d+)?)", re.IGNORECASE)
-_NOTABLE_RESOLUTION = 1 / 1440  # One minute.
-# The values that a year, a Julian date and an MJD can have in the age of photometry.
+_NOTABLE_RESOLUTION = 1 / 1440  # Times that are coarser than a minute get a warning.
+# A year, a Julian date and an MJD lie in these ranges, in the age of photometry.
 _YEARS, _JDS, _MJDS = (1850, 2100), (2.3e6, 2.6e6), (15000, 100000)
 # These are fair days from an origin, but among Julian dates they stand for none.
 _NO_DATE = {0, -1, -99, -999}
 # Beyond the first, numbers are seconds or packed dates; beyond the second, placeholders.
 _MOST_DAYS, _ABSURD = 1e7, 1e15
-_CLOCK = re.compile(r"\d\d?:\d\d(:[\d.]+)?")
+_HOUR_AND_MINUTE = re.compile(r"\d\d?:\d\d(:[\d.]+)?")
 # A comma in the first word makes it a number, as in 2.459.000,5.
 _DATE = re.compile(r"(?![^ ]*,)(\d+([-/.])\w+\2\d|\d+ [A-Za-z]{3,9} \d|[A-Za-z]{3,9} \d+,? \d)")
 _DATE_PATTERNS = (
@@ -49,7 +50,7 @@ def find_time(layout: Layout, options: Options) -> str:
         usual = [name for name in usual if normalise(name) not in ("day", "year")]
     # A plain "time" beside a Julian date may be the time of day or the exposure.
     usual.sort(key=lambda name: not ("jd" in name.lower() or isinstance(sheet.raw(name), TimeBase)))
-    usual = [name for name in usual if not _CLOCK.fullmatch(sheet.first(name))]
+    usual = [name for name in usual if not _HOUR_AND_MINUTE.fullmatch(sheet.first(name))]
     if name := next(iter(usual), sheet.former.get("col1")):
         return name
     raise DataError(f"has no time column; {sheet.listing()} with {option('time_column')}")
@@ -98,7 +99,7 @@ def read_time(layout: Layout, name: str, options: Options) -> dict[str, Any]:
 def _days(
     values: Floats, sheet: Sheet, name: str, format: str | None, scale: str
 ) -> tuple[Floats, str | None]:
-    """The days that some numbers stand for, and the format that they were in."""
+    """Return the days that some numbers stand for, and the format that they were in."""
     low, high = np.fmin.reduce(values), np.fmax.reduce(values)
     if np.isnan(low):
         raise DataError(f"has no times in {name!r}")
@@ -126,6 +127,7 @@ def _days(
 
 
 def _guess_format(sheet: Sheet, name: str, low: float, high: float) -> str:
+    """Tell JD, MJD and plain days apart by their range and their column's name."""
     key = re.sub(r"[\W_]", "", name.lower()).replace("modifiedjuliandate", "mjd")
     if _JDS[0] < high < _JDS[1]:
         if low < _JDS[0]:
@@ -158,14 +160,15 @@ def looks_folded(days: Floats) -> bool:
     """
     days = days[np.isfinite(days)]
     steps = np.diff(days)
+    # A few times show nothing, and times in order, either way, were not folded.
     if len(days) < 10 or (steps >= 0).all() or (steps <= 0).all():
         return False
     low, high = days.min(), days.max()
     span = high - low
-    centred = abs(low + high) < 0.25 * span
+    centred = abs(low + high) < 0.25 * span  # Their middle is within an eighth of a span of zero.
     if centred and days[0] == 0:
         return True
-    wraps = steps < -0.5 * span
+    wraps = steps < -0.5 * span  # The phase jumps back at the end of each period.
     if (steps[~wraps] < 0).any():
         return False
     if centred and days[0] > low:
@@ -182,7 +185,7 @@ def _read_dates(sheet: Sheet, name: str, pattern: str | None) -> NDArray[np.floa
     """Return the MJDs of ISO dates, or of others that can be read in only one way."""
     cells = [cell.strip() for cell in sheet.cells(name)]
     named = (*columns.resembling(sheet.names, columns.TIME_OF_DAY), sheet.find("col2"))
-    if clock := next((x for x in named if x and _CLOCK.fullmatch(sheet.first(x))), None):
+    if clock := next((x for x in named if x and _HOUR_AND_MINUTE.fullmatch(sheet.first(x))), None):
         pairs = zip(cells, sheet.cells(clock), strict=True)
         cells = [f"{date} {hour.strip()}" if not is_missing(date) else "" for date, hour in pairs]
     patterns: list[str | None] = [pattern]

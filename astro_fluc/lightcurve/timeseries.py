@@ -1,4 +1,4 @@
-"""Observations as the TimeSeries that users hold, from which the interpreter gets them back."""
+"""Turn observations into the TimeSeries that users hold, which the interpreter can read back."""
 
 from typing import Any
 
@@ -41,7 +41,7 @@ def to_timeseries(observations: Observations, time: TimeBase | None = None) -> T
 
 
 def as_column(values: Floats, unit: u.UnitBase | None, rejected: Any = None) -> Any:
-    """Values with their unit, masked where they are NaN or were rejected."""
+    """Return the values with their unit, masked where they are NaN or were rejected."""
     mask = np.isnan(values) | (False if rejected is None else rejected)
     is_masked = rejected is not None or mask.any()
     if unit is not None:
@@ -54,7 +54,7 @@ def as_column(values: Floats, unit: u.UnitBase | None, rejected: Any = None) -> 
 
 
 def _meta(observations: Observations) -> dict[str, Any]:
-    """What differs between files is in lists, which vstack joins without a conflict."""
+    """Return the table's ``meta``. What differs between files is in lists, which vstack joins."""
     meta = dict(observations.meta)
     for key in meta.keys() & META_LISTS:
         meta[key] = list(map(in_ascii, meta[key]))

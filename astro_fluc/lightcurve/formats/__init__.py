@@ -3,7 +3,7 @@
 from astro_fluc.lightcurve.formats import gaia, generic, lenses, rubin, surveys, ztf
 from astro_fluc.lightcurve.formats.layout import Format
 
-# The first whose columns a table has is used.
+# A table has the first of these formats whose columns it has.
 FORMATS = {
     "ztf.forced": Format(["forcediffimflux"], ztf.forced),
     "alerce": Format(["isdiffpos|magpsf_corr|sigmapsf|e_mag_corr_ext"], ztf.alerts),
@@ -20,12 +20,12 @@ FORMATS = {
     "tdc": Format(lenses.is_tdc, lenses.tdc),
     "generic": Format([], generic.layout),
 }
-# Where to get the seeing, for the surveys that leave it out of their light curves; by their site.
+# These surveys, known by their sites, leave the seeing out of their light curves.
 SEEING_ADVICE: dict[tuple[float, float] | None, str] = {
     ztf.PALOMAR: "ZTF's rows lack the seeing, which hides lenses; get them with "
     "`astro-fluc download` (download_lightcurve), which joins it from IRSA's table of images",
     rubin.CERRO_PACHON: "Rubin's rows lack the seeing, which hides lenses; join `seeing` from "
     "CcdVisit (DP1) or VisitDetector (DP2), on visit and detector",
 }
-# Those that users registered, which are tried first.
+# The formats that users have registered are tried before the built-in ones.
 OWN_FORMATS: dict[str, Format] = {}

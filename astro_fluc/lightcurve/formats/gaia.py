@@ -10,7 +10,7 @@ from astro_fluc.lightcurve.formats.layout import Cut, Layout, SignalColumn
 
 # Times are BJD(TCB) - 2455197.5.
 _ORIGIN_MJD = 55197.0
-# Each band's times and fluxes where they lie side by side, as DR3 and DR4's draft name them.
+# Where the bands lie side by side, DR3 and DR4's draft name their times and fluxes like this.
 _BANDS = {
     "G": ("g_transit_time|g_obs_time", "g_transit_flux|g_flux"),
     "BP": ("bp_obs_time", "bp_flux"),

@@ -22,7 +22,7 @@ def layout(sheet: Sheet) -> Layout:
 
 
 def read_status(sheet: Sheet) -> tuple[str | None, list[Cut]]:
-    """The column that gives a difference's sign, and the cuts that remove limits."""
+    """Return the column that gives a difference's sign, and the cuts that remove limits."""
     sign, cuts = None, []
     # VizieR marks the limits in mag with < or > in l_mag.
     for name in columns.resembling(sheet.names, f"{columns.STATUS}|^l_.*(mag|flux)"):

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from astro_fluc.io.sheet import Sheet
 
-# Arcseconds within which two of a survey's identifiers are one object, unless it says otherwise.
+# Two of a survey's identifiers within this many arcsec are one object, unless its format differs.
 SAME_OBJECT = 1.5
 
 _RELATIONS = {
@@ -155,7 +155,7 @@ class Format(NamedTuple):
 
 
 def several(names: str | Sequence[str]) -> Sequence[str]:
-    """A sequence of names, from one that may have been given alone."""
+    """Return a sequence of names, also for one name that was given alone."""
     return [names] if isinstance(names, str) else names
 
 
@@ -166,6 +166,11 @@ def with_width(sheet: Sheet, *axes: str) -> Sheet:
     return sheet.adding(width=np.prod(widths, axis=0) ** (1 / len(found))) if found else sheet
 
 
+def is_forced_list(sheet: Sheet) -> bool:
+    """Whether the rows come from a nested list that is named as forced photometry."""
+    return "forced" in str(sheet.meta.get("nested")).lower()
+
+
 def numbered(bands: str) -> dict[str, str]:
-    """The band for each number, counting from 1."""
+    """Map the numbers from 1, as text, to these bands."""
     return {str(number): band for number, band in enumerate(bands, 1)}

@@ -5,7 +5,14 @@ from astropy import units as u
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet, hints_at_time
-from astro_fluc.lightcurve.formats.layout import Cut, Layout, SignalColumn, numbered, with_width
+from astro_fluc.lightcurve.formats.layout import (
+    Cut,
+    Layout,
+    SignalColumn,
+    is_forced_list,
+    numbered,
+    with_width,
+)
 
 ID_COLUMNS = ("objectId", "diaObject.diaObjectId", "diaObjectId", "oid")
 CERRO_PACHON = (-70.7494, -30.2446)
@@ -39,7 +46,7 @@ def layout(sheet: Sheet) -> Layout:
     on_differences = sheet.has(_ON_DIFFERENCES) and not sheet.has("psfDiffFlux")
     differences = ("psfDiffFlux", "psFlux", "psfFlux" if on_differences else "")
     # A forced position follows the object's mean as that improves, so it need not repeat.
-    is_forced = sheet.has(_FORCED) or "forced" in str(sheet.meta.get("nested")).lower()
+    is_forced = sheet.has(_FORCED) or is_forced_list(sheet)
     is_forced |= sheet.has("measurement_id") and not sheet.has("raErr|snr|reliability")
     moves_with_difference = on_differences or sheet.has("diaObjectId")
     return Layout(
@@ -53,7 +60,7 @@ def layout(sheet: Sheet) -> Layout:
             for name in _FLUXES
         ],
         unit=u.nJy,
-        missing=[0] * from_alerce,
+        missing=[0] if from_alerce else [],
         cuts=[*_unset(*_FLAGS), Cut("timeWithdrawnMjdTai", "<=", 0)],
         band_names=numbered("grizyu") if from_alerce else {},
         instrument=() if from_alerce else None,

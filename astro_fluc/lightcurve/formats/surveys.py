@@ -21,6 +21,7 @@ _ATLAS_CUTS = [
         for bound in zip("><", ends, strict=True)
     ),
 ]
+# Fermi's mission elapsed time counts seconds from the start of 2001.
 _FERMI_START_MJD = 51910.0
 # Fermi's fits can converge on nonsense. In a sound one, flux / sqrt(ts) is about the noise: the
 # error is never below it, and in the brightest flares it reaches only six times its usual value.
@@ -100,7 +101,7 @@ def crts(sheet: Sheet) -> Layout:
 
 
 def fermi(sheet: Sheet) -> Layout:
-    """The Light Curve Repository's lists or its CSV, by mission time. Upper limits have no flux."""
+    """Describe the Light Curve Repository's JSON or CSV. Its upper limits have no flux."""
     if flux := sheet.find("Photon Flux", "Energy Flux"):
         error = sheet.numbers(sheet.require("Photon Flux Error", "Energy Flux Error"))
         names = {"flux": flux, "key": "MET", "fit_convergence": "MINUIT Return Code"}

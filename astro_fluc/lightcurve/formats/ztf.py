@@ -12,7 +12,7 @@ from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve.brightness import microjansky
 from astro_fluc.lightcurve.columns import ZTF_BANDS
 from astro_fluc.lightcurve.formats.generic import read_status
-from astro_fluc.lightcurve.formats.layout import Cut, Layout, SignalColumn, numbered
+from astro_fluc.lightcurve.formats.layout import Cut, Layout, SignalColumn, is_forced_list, numbered
 
 PALOMAR = (-116.8650, 33.3563)
 BANDS = ZTF_BANDS | numbered("gri") | {band: band for band in "gri"}
@@ -25,6 +25,7 @@ _CAMERA: dict[str, Any] = {
     "seeing": "sciinpseeing",
     "pixel_scale": 1.012,
 }
+# A reference source that is further than this from the position may be another object.
 _SAME_SOURCE_ARCSEC = 2.0
 _FORCED = {"forcediffimflux": "forcediffimfluxunc", "forcediffimfluxap": "forcediffimfluxuncap"}
 # These say nothing against the flux: no reference source (57, 58), or an early start date (62).
@@ -61,7 +62,7 @@ def irsa(sheet: Sheet) -> Layout:
 
 
 def alerts(sheet: Sheet) -> Layout:
-    """From ALeRCE in its older and newer layouts, or from another broker."""
+    """Describe ZTF's alerts, from ALeRCE in its older and newer layouts or from another broker."""
     sign, limits = read_status(sheet)
     is_forced = _forced_rows(sheet)
     return Layout(
@@ -74,13 +75,13 @@ def alerts(sheet: Sheet) -> Layout:
         instrument="field",
         alias=sheet.find("oid"),
         centroid="fixed" if is_forced.all() else "difference",
-        centroid_cuts=[Cut("is_forced", "==", False)] * (not is_forced.all()),
+        centroid_cuts=[] if is_forced.all() else [Cut("is_forced", "==", False)],
         **_CAMERA,
     )
 
 
 def _forced_rows(sheet: Sheet) -> NDArray[np.bool_]:
-    """Which rows are forced photometry, to which ALeRCE gives the position of their alert."""
+    """Return which rows are forced photometry, to which ALeRCE gives their alert's position."""
 
     def filled(*names: str) -> NDArray[np.bool_]:
         labels = sheet.labels(sheet.find(*names))
@@ -88,14 +89,13 @@ def _forced_rows(sheet: Sheet) -> NDArray[np.bool_]:
 
     if name := sheet.find("forced", "is_forced"):
         return sheet.numbers(name, booleans=True) == 1
-    is_listed = "forced" in str(sheet.meta.get("nested")).lower()
     # Early forced rows have no status, but nor do they have a detection's identifier.
     is_early = sheet.has("procstatus|scisigpix") & ~filled("candid")
-    return is_listed | filled("procstatus") | is_early
+    return is_forced_list(sheet) | filled("procstatus") | is_early
 
 
 def _fields(sheet: Sheet) -> list[str]:
-    """Each row's field. One that a later alert carried has that alert's, or none.
+    """Return each row's field. A row that a later alert carried has that alert's field, or none.
 
     The image's pid gives the true quadrant, so such a row gets the usual field of that quadrant.
     """
@@ -103,13 +103,15 @@ def _fields(sheet: Sheet) -> list[str]:
         sheet.without(x, 0, -999) if sheet.has(x) else np.full(sheet.length, np.nan)
         for x in ("rfid", "field", "pid")
     )
-    quadrant = np.nan_to_num(pid // 100 % 100)
+    quadrant = pid // 100 % 100
     field = np.where(
         np.isnan(rfid), field, np.where(rfid < _RFID_PER_FIELD, rfid, rfid // _RFID_PER_FIELD)
     )
-    is_own = np.isfinite(field) & ~(np.abs(rfid % 100 - pid // 100 % 100) > 0)
+    is_own = np.isfinite(field) & ~(np.abs(rfid % 100 - quadrant) > 0)
     name = sheet.find("oid", "objectId")
-    keys = list(zip(sheet.cells(name) if name else [""] * sheet.length, quadrant, strict=True))
+    objects = sheet.cells(name) if name else [""] * sheet.length
+    keys = list(zip(objects, np.nan_to_num(quadrant), strict=True))
+    # The fields are counted for each object, and for each object and quadrant.
     seen: dict[Any, Counter[float]] = defaultdict(Counter)
     for row in np.flatnonzero(np.isfinite(field)):
         seen[keys[row][0]][field[row]] += 1
@@ -121,6 +123,7 @@ def _fields(sheet: Sheet) -> list[str]:
 
 
 def _with_status(sheet: Sheet) -> Sheet:
+    """Add ``bad_procstatus``, which is true where any of a row's codes is not harmless."""
     if not sheet.has("procstatus"):
         return sheet
     codes = (re.findall(r"\d+", cell.removesuffix(".0")) for cell in sheet.cells("procstatus"))
@@ -130,7 +133,8 @@ def _with_status(sheet: Sheet) -> Sheet:
 
 def zubercal(sheet: Sheet) -> Layout:
     error = sheet.numbers("magerr")
-    if not (error % 1 > 0).any():  # Unless the user has decoded it.
+    # Zubercal's errors are whole numbers of its own unit, unless the user has converted them.
+    if not (error % 1 > 0).any():
         sheet = sheet.adding(**{sheet.require("magerr"): error << _ZUBERCAL_ERROR})
     alias = sheet.find("oid")
     return Layout(sheet, time_scale="tdb", signal_kind="mag", alias=alias, **_CAMERA)
