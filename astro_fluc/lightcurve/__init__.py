@@ -5,8 +5,7 @@ from astro_fluc.lightcurve.cleaning import Prepared, clean
 from astro_fluc.lightcurve.formats import FORMATS
 from astro_fluc.lightcurve.observations import Observations
 from astro_fluc.lightcurve.preparing import prepare
-from astro_fluc.lightcurve.reading import read_lightcurve, read_observations
-from astro_fluc.lightcurve.registry import tell_astropy
+from astro_fluc.lightcurve.reading import read_lightcurve, read_observations, tell_astropy
 
 __all__ = [
     "Observations",

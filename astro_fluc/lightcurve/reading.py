@@ -3,11 +3,12 @@
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from astropy import units as u
+from astropy.io import registry
 from astropy.timeseries import BinnedTimeSeries, TimeSeries
 
 from astro_fluc.exceptions import DataError, DataWarning
@@ -233,3 +234,26 @@ def warn_of(notes: Sequence[str], stacklevel: int, before: str = "") -> None:
     """Give one warning for all the notes."""
     if notes:
         warnings.warn(before + "; ".join(notes), DataWarning, stacklevel=stacklevel)
+
+
+def tell_astropy(names: Sequence[str]) -> None:
+    """Register a reader for ``TimeSeries.read`` under each name that no other package has taken.
+
+    No identifiers are registered, since they would capture files that other code reads.
+    """
+    with registry.delay_doc_updates(TimeSeries):
+        for name in names:
+            with suppress(registry.IORegistryError):
+                registry.register_reader(name, TimeSeries, _astropy_reader(name))
+
+
+def _astropy_reader(format: str) -> Any:
+    def read(source: Any, **options: Any) -> TimeSeries:
+        """Read a light curve; the options are those of `astro_fluc.read_lightcurve`."""
+        try:
+            return read_lightcurve(source, format=format, **options)
+        except TypeError as error:
+            # TimeSeries.read would hide a TypeError behind "time_column should be provided".
+            raise ValueError(str(error)) from error
+
+    return read
