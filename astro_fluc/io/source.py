@@ -30,6 +30,7 @@ _OTHER_FILES = {
     b"%PDF": "a PDF document, not a table",
     b"version https://git-lfs": "a Git LFS pointer; fetch the data with `git lfs pull`",
 }
+_SUFFIX = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{1,6})?(\.gz)?$", re.IGNORECASE)
 
 
 def name_of(source: Source) -> str:
@@ -39,6 +40,11 @@ def name_of(source: Source) -> str:
     if not hasattr(source, "read"):
         raise TypeError(f"source must be a path or a file object, not {type(source).__name__}")
     return str(getattr(source, "name", "<file object>"))
+
+
+def without_suffix(name: str) -> str:
+    """Drop ``.csv`` or ``.csv.gz`` from a file's name, but keep the decimals of a position."""
+    return _SUFFIX.sub("", name, count=1)
 
 
 def check_size(rows: int = 0, cells: int = 0, n_bytes: int = 0) -> None:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from pathlib import PurePath
 from typing import Any
 
 import numpy as np
@@ -13,6 +12,7 @@ from numpy.typing import NDArray
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.output import in_ascii
 from astro_fluc.io.sheet import run_starts
+from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import noise
 from astro_fluc.lightcurve.astrometry import astrometry_of
 from astro_fluc.lightcurve.brightness import JANSKY_AT_AB_ZERO
@@ -20,7 +20,7 @@ from astro_fluc.lightcurve.clock import Clock
 from astro_fluc.lightcurve.formats import SEEING_ADVICE
 from astro_fluc.lightcurve.groups import Groups, find_groups, listed, objects_among, rows_in_band
 from astro_fluc.lightcurve.matching import Curve
-from astro_fluc.lightcurve.observations import CONDITIONS, Observations, check_length
+from astro_fluc.lightcurve.observations import CONDITIONS, NAMED_BY_FILE, Observations, check_length
 from astro_fluc.lightcurve.scales import MIN_OVERLAP, Scales
 from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.rows import Floats, Integers, Photometry, average
@@ -115,7 +115,7 @@ def clean(
     rows = chosen[(np.isfinite(observations.time) & (np.abs(flux) < _LARGEST))[chosen]]
     _require_epochs(len(rows), len(chosen))
     files = tuple(observations.meta.get("files", ()))
-    name = _name(observations, rows) or PurePath(*files[:1]).stem
+    name = _name(observations, rows, files)
     time, flux, error = observations.time[rows], flux[rows], error[rows]
     groups, group = find_groups(observations, rows, time, error, flux)
 
@@ -180,7 +180,7 @@ def clean(
     )
 
 
-def _name(observations: Observations, rows: Integers) -> str:
+def _name(observations: Observations, rows: Integers, files: tuple[str, ...]) -> str:
     """Return the name of the one object that these rows must be of, or else that of its file."""
     names = objects_among(observations, rows)
     if len(names) > 1:
@@ -190,7 +190,9 @@ def _name(observations: Observations, rows: Integers) -> str:
             "they are one"
         )
     own = [str(observations.meta[key]) for key in _NAME_KEYS if key in observations.meta]
-    return next(iter(own + names), "")
+    if len(files) == 1 and observations.meta.get(NAMED_BY_FILE):
+        names = []
+    return next(iter(own + names), "") or (without_suffix(files[0]) if files else "")
 
 
 def _conditions(observations: Observations, rows: Integers) -> dict[str, Floats]:

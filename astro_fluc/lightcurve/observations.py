@@ -18,6 +18,8 @@ from astro_fluc.methods.rows import Floats
 MAX_OBSERVATIONS = 2_000_000
 # These entries of ``meta`` are lists, with a text for each file.
 META_LISTS = ("files", "history")
+# This key of ``meta`` marks a file whose name says more than its one identifier does.
+NAMED_BY_FILE = "named_by_file"
 # These are known of each epoch's image. They have these names and units in every table.
 CONDITIONS = {"seeing": u.arcsec, "limitmag": u.mag}
 Labels = NDArray[np.str_]

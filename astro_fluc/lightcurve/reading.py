@@ -17,10 +17,10 @@ from astro_fluc.io.frames import is_a, is_table, to_sheet
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.io.source import name_of
 from astro_fluc.lightcurve.clock import shifted
-from astro_fluc.lightcurve.groups import objects_among, rows_in_band
+from astro_fluc.lightcurve.groups import encode, objects_among, rows_in_band
 from astro_fluc.lightcurve.interpret import FOLDED, interpret
 from astro_fluc.lightcurve.joining import join
-from astro_fluc.lightcurve.observations import Observations
+from astro_fluc.lightcurve.observations import NAMED_BY_FILE, Observations
 from astro_fluc.lightcurve.options import DEFAULTS, Options
 from astro_fluc.lightcurve.timeseries import to_timeseries
 
@@ -174,7 +174,8 @@ def part_names(parts: list[Any]) -> list[str]:
 def file_sheet(source: Any, options: Options) -> Sheet:
     """Return the table in a file, with the file's name in its ``meta``."""
     sheet = read_sheet(source, options.encoding, options.named_columns)
-    meta = {key: value for key, value in sheet.meta.items() if key.lower() != "files"}
+    stale = ("files", NAMED_BY_FILE)  # These were true of the file that this one was made from.
+    meta = {key: value for key, value in sheet.meta.items() if key.lower() not in stale}
     sheet.meta = meta | {"files": [name_of(source).rpartition(os.sep)[2]]}
     return sheet
 
@@ -195,7 +196,21 @@ def _read_one(source: Any, options: Options) -> Observations:
                 f"is a catalogue of {count} objects; use `search`, or choose one with "
                 "--object (object_id=)"
             )
+    if isinstance(source, str | os.PathLike) and _is_named_by_file(observations, options):
+        observations.meta[NAMED_BY_FILE] = True
     return observations
+
+
+def _is_named_by_file(observations: Observations, options: Options) -> bool:
+    """Whether a file's one object takes the file's name, as it does in a search.
+
+    An identifier that is also an instrument, as ZTF's oid is, stands only for one band and field.
+    It names the object only if the user asked for it, or if it tells several objects apart.
+    """
+    if options.object_id is not None or options.id_column:
+        return False
+    names = objects_among(observations)
+    return len(names) == 1 and names[0] in encode(observations.instrument)[0]
 
 
 def attempt(read: Any, *args: Any) -> Any:

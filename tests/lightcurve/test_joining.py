@@ -1,9 +1,11 @@
 """Several files of one object, and what is known of them afterwards."""
 
+import gzip
+
 import numpy as np
 import pytest
 from astropy import units as u
-from astropy.table import QTable, Table
+from astropy.table import QTable, Table, vstack
 from numpy.testing import assert_allclose, assert_array_equal
 
 from astro_fluc import LensedFluctuation, read_lightcurve, search
@@ -47,6 +49,31 @@ def test_the_reader_the_command_and_the_search_join_alike(files, tmp_path):
     ]
     wanted = LensedFluctuation(curve).detect("acf").summary["score"][0]
     assert [each["score"][0] for each in others] == [wanted] * 4
+
+
+@pytest.mark.parametrize("name", ["J0246.1-08_g.csv", "J0246.1-08_g.csv.gz", "J0246.1-08_g"])
+def test_one_ztf_file_has_the_name_that_a_search_gives_it(files, tmp_path, monkeypatch, name):
+    path, titles = tmp_path / name, []
+    path.write_bytes((gzip.compress if name.endswith(".gz") else bytes)(files[0].read_bytes()))
+
+    def save(figure, target, **_):
+        titles.append(figure.axes[0].get_title("left"))
+        target.touch()
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", save)
+    assert main(["detect", str(path), "--method", "acf", "--plot", str(tmp_path / "x.png")]) == 0
+    names = [*titles, prepare(read_lightcurve(path)).name, search(path, "acf")["id"][0]]
+    assert names == ["J0246.1-08_g"] * 3
+
+
+def test_an_identifier_that_picks_the_object_is_its_name(files, tmp_path):
+    far = ztf(slice(None), 2, "zg")
+    far["ra"] = 31.0
+    vstack([ztf(slice(None), 1, "zg"), far]).write(tmp_path / "field.csv")
+    field = read_lightcurve(tmp_path / "field.csv")
+    assert prepare(field[field["object_id"] == "2"]).name == "2"
+    assert prepare(read_lightcurve(tmp_path / "field.csv", object_id=2)).name == "2"
+    assert prepare(read_lightcurve(files[0], id_column="oid")).name == "1"
 
 
 def test_what_a_figure_needs(files):
