@@ -56,7 +56,7 @@ def _identity(path: PathLike) -> object:
 
 def check_writable(path: PathLike, overwrite: bool) -> None:
     """Raise OSError now if `path` could not be written, before any work is spent on it."""
-    path = Path(path)
+    path = Path(path).expanduser()
     if path.is_dir():
         raise IsADirectoryError(f"{path} is a folder; give the name of a file")
     if path.exists() and not overwrite:
@@ -92,7 +92,7 @@ def atomic_path(path: PathLike, overwrite: bool, again: bool = False) -> Iterato
     With `again`, a file that is there already is no error if its bytes are the same.
     """
     check_writable(path, overwrite or again)
-    target = Path(path).resolve()
+    target = Path(path).expanduser().resolve()
     scratch = target.with_name(f".partial-{secrets.token_hex(8)}{Path(path).suffix}")
     try:
         try:

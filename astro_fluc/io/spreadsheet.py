@@ -26,7 +26,7 @@ def write_csv(table: Table, path: Path) -> None:
 
 def read_csv_texts(path: str | os.PathLike[str]) -> dict[str, list[str]]:
     """Return each column's cells as they were given to `write_csv`, all as text."""
-    with Path(path).open(encoding="utf-8-sig", newline="") as file:
+    with Path(path).expanduser().open(encoding="utf-8-sig", newline="") as file:
         try:
             names, *rows = [row for row in csv.reader(file) if row] or [[]]
         except (csv.Error, UnicodeDecodeError) as error:

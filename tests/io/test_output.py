@@ -8,6 +8,7 @@ from astropy.table import QTable
 
 from astro_fluc.cli import files
 from astro_fluc.io.output import atomic_path, check_writable, write_table
+from astro_fluc.io.spreadsheet import read_csv_texts
 
 TABLE = QTable({"id": ["é"], "delay": [22.0] * u.day}, meta={"settings": {"max_gap": None}})
 
@@ -21,6 +22,16 @@ def test_a_table_reads_back(suffix, tmp_path):
     table = QTable.read(path)
     assert (table["id"][0], table["delay"][0]) == ("é", 22 * u.day)
     assert "max_gap" in str(table.meta)
+
+
+def test_a_path_may_start_at_the_home_folder(tmp_path, monkeypatch):
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(tmp_path))
+    write_table(TABLE, "~/out.csv")
+    assert [path.name for path in tmp_path.iterdir()] == ["out.csv"]
+    assert read_csv_texts("~/out.csv")["id"] == ["é"]
+    with pytest.raises(FileExistsError):
+        check_writable("~/out.csv", overwrite=False)
 
 
 def test_a_file_is_replaced_only_on_request(tmp_path):
