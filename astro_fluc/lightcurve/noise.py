@@ -42,7 +42,7 @@ def realistic_errors(time: Floats, flux: Floats, error: Floats) -> Floats:
 def _noise_and_outliers(time: Floats, flux: Floats, error: Floats) -> tuple[float, Floats]:
     """Return the noise variance and each outlier's squared departure, in squared errors."""
     near, far = _departures(time, flux, error, 1), _departures(time, flux, error, 2)
-    typical = upper_median(near) / _MEDIAN_CHI_SQUARED or near.mean()
+    typical = float(upper_median(near)) / _MEDIAN_CHI_SQUARED or near.mean()
     limit = _OUTLIER_SIGMA**2 * typical
     near_variance, far_variance = _mean_below(near, limit), _mean_below(far, 2 * limit)
     # A random walk adds twice as much to the far departures as to the near; noise adds the same.
