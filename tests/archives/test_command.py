@@ -1,5 +1,7 @@
 """From a list of names to a ranked table, in two commands."""
 
+import html
+import re
 from pathlib import Path
 
 import numpy as np
@@ -33,7 +35,7 @@ def files():
 
 
 @pytest.mark.parametrize("survey", ["ztf", "rubin"])
-def test_names_to_a_ranked_table(archives, download, survey):
+def test_names_to_a_ranked_table_and_a_vetted_page(archives, download, survey):
     lens = {"delays": [30], "mu": [0.7], "separation": 0.5}
     for place, name in enumerate(NAMES):
         archives.add(name, 10.123456 + place, 20.123456, n_epochs=300, **lens if place == 1 else {})
@@ -44,7 +46,11 @@ def test_names_to_a_ranked_table(archives, download, survey):
 
     (card,) = Path("page/index.html").read_text(encoding="utf-8").split("<article")[1:]
     assert f"1. <bdi>{NAMES[1]}</bdi>" in card and "<dt>kind</dt><dd>lens</dd>" in card
-    assert 'Checks: <b data-result="holds">' in card and "full fit" in card
+    assert 'Checks: <b data-result="holds">' in card
+    assert f"{NAMES[1]}.ecsv" in html.unescape(card) and "viewer?ra=11." in card
+    checks = dict(re.findall(r'>([\w ]+)</td><td class="text" data-result="([\w ]+)"', card))
+    assert {"good seeing", "bad seeing", "full fit"} <= checks.keys()
+    assert "holds" in checks.values() and "fails" not in checks.values()
     ranked = QTable.read("ranked.ecsv")
     assert sorted(ranked["id"]) == sorted(NAMES) and set(ranked["status"]) == {"ok"}
     assert (ranked["id"][0], ranked["verdict"][0]) == (NAMES[1], "strong")
