@@ -3,11 +3,12 @@
 import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from astropy import units as u
+from astropy.io import registry
 from astropy.timeseries import BinnedTimeSeries, TimeSeries
 
 from astro_fluc.exceptions import DataError, DataWarning
@@ -16,10 +17,10 @@ from astro_fluc.io.frames import is_a, is_table, to_sheet
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.io.source import name_of
 from astro_fluc.lightcurve.clock import shifted
-from astro_fluc.lightcurve.groups import objects_among, rows_in_band
+from astro_fluc.lightcurve.groups import encode, objects_among, rows_in_band
 from astro_fluc.lightcurve.interpret import FOLDED, interpret
 from astro_fluc.lightcurve.joining import join
-from astro_fluc.lightcurve.observations import Observations
+from astro_fluc.lightcurve.observations import NAMED_BY_FILE, Observations
 from astro_fluc.lightcurve.options import DEFAULTS, Options
 from astro_fluc.lightcurve.timeseries import to_timeseries
 
@@ -125,7 +126,7 @@ def read_lightcurve(
     <Quantity [0.1, 0.1] mJy>
     """
     given = locals()
-    if isinstance(source, Iterator) and not hasattr(source, "read"):  # As from Path.glob.
+    if isinstance(source, Iterator) and not hasattr(source, "read"):  # Path.glob gives one.
         source = list(source)
     observations = read(source, Options(**{name: given[name] for name in DEFAULTS}))
     warn_of(observations.notes, stacklevel=3, before=f"{_name(source)}: ")
@@ -138,7 +139,7 @@ def read_observations(source: Any, **options: Any) -> Observations:
 
 
 def read(source: Any, options: Options) -> Observations:
-    """The rows of a file or a table, or of several that hold one object."""
+    """Return the rows of a file or a table, or of several that hold one object."""
     observations = read_parts(source, _read_one, options)
     if options.band is None:
         return observations
@@ -156,13 +157,13 @@ def read_parts(source: Any, read_one: Callable[..., Observations], *args: Any) -
 
 
 def parts_of(source: Any) -> list[Any]:
-    """The files or tables in a list of them, or else the one that was given."""
+    """Return the files or tables in a list of them, or else the one that was given."""
     is_several = isinstance(source, list | tuple) or is_a(source, "lightkurve.Collection")
     return list(source) if is_several else [source]
 
 
 def part_names(parts: list[Any]) -> list[str]:
-    """Files' paths below their common folder, or else ``part 1``, ``part 2``, ..."""
+    """Name files by their paths below a common folder, and others ``part 1``, ``part 2``, ..."""
     if parts and all(isinstance(part, str | os.PathLike) for part in parts):
         paths = [Path(part).expanduser().absolute() for part in parts]
         root = os.path.commonpath([path.parent for path in paths])
@@ -171,9 +172,10 @@ def part_names(parts: list[Any]) -> list[str]:
 
 
 def file_sheet(source: Any, options: Options) -> Sheet:
-    """The table in a file, whose name is recorded in its ``meta``."""
+    """Return the table in a file, with the file's name in its ``meta``."""
     sheet = read_sheet(source, options.encoding, options.named_columns)
-    meta = {key: value for key, value in sheet.meta.items() if key.lower() != "files"}
+    stale = ("files", NAMED_BY_FILE)  # These were true of the file that this one was made from.
+    meta = {key: value for key, value in sheet.meta.items() if key.lower() not in stale}
     sheet.meta = meta | {"files": [name_of(source).rpartition(os.sep)[2]]}
     return sheet
 
@@ -185,7 +187,7 @@ def _name(source: Any) -> str:
 def _read_one(source: Any, options: Options) -> Observations:
     with blaming(_name(source)):
         sheet = table_sheet(source) if is_table(source) else file_sheet(source, options)
-        # The reader asks what it would have to assume, of a table as of the same rows in a file.
+        # The reader assumes no more of a table in memory than of the same rows in a file.
         sheet.in_memory = False
         observations = interpret(sheet, options)
         is_catalogue = observations.meta.get("nested") != sheet.meta.get("nested")
@@ -194,11 +196,25 @@ def _read_one(source: Any, options: Options) -> Observations:
                 f"is a catalogue of {count} objects; use `search`, or choose one with "
                 "--object (object_id=)"
             )
+    if isinstance(source, str | os.PathLike) and _is_named_by_file(observations, options):
+        observations.meta[NAMED_BY_FILE] = True
     return observations
 
 
+def _is_named_by_file(observations: Observations, options: Options) -> bool:
+    """Whether a file's one object takes the file's name, as it does in a search.
+
+    An identifier that is also an instrument, as ZTF's oid is, stands only for one band and field.
+    It names the object only if the user asked for it, or if it tells several objects apart.
+    """
+    if options.object_id is not None or options.id_column:
+        return False
+    names = objects_among(observations)
+    return len(names) == 1 and names[0] in encode(observations.instrument)[0]
+
+
 def attempt(read: Any, *args: Any) -> Any:
-    """What was read, or the reason if the fault lies with the data. Any other error is raised."""
+    """Return what was read, or the reason if the data are at fault. Other errors are raised."""
     try:
         return read(*args)
     except (DataError, u.UnitsError) as error:
@@ -218,7 +234,7 @@ def blaming(name: str, units_too: bool = True) -> Iterator[None]:
 
 
 def table_sheet(table: Any) -> Sheet:
-    """The columns of any table, with the centres of its bins as its times if it has bins."""
+    """Return the columns of any table. A binned one gets the centres of its bins as times."""
     sheet = to_sheet(table)
     is_phase = isinstance(table, TimeSeries) and sheet.units.get("time") == u.one
     if is_phase or is_a(table, "lightkurve.FoldedLightCurve"):
@@ -230,6 +246,29 @@ def table_sheet(table: Any) -> Sheet:
 
 
 def warn_of(notes: Sequence[str], stacklevel: int, before: str = "") -> None:
-    """One warning for all the notes."""
+    """Give one warning for all the notes."""
     if notes:
         warnings.warn(before + "; ".join(notes), DataWarning, stacklevel=stacklevel)
+
+
+def tell_astropy(names: Sequence[str]) -> None:
+    """Register a reader for ``TimeSeries.read`` under each name that no other package has taken.
+
+    No identifiers are registered, since they would capture files that other code reads.
+    """
+    with registry.delay_doc_updates(TimeSeries):
+        for name in names:
+            with suppress(registry.IORegistryError):
+                registry.register_reader(name, TimeSeries, _astropy_reader(name))
+
+
+def _astropy_reader(format: str) -> Any:
+    def read(source: Any, **options: Any) -> TimeSeries:
+        """Read a light curve; the options are those of `astro_fluc.read_lightcurve`."""
+        try:
+            return read_lightcurve(source, format=format, **options)
+        except TypeError as error:
+            # TimeSeries.read would hide a TypeError behind "time_column should be provided".
+            raise ValueError(str(error)) from error
+
+    return read
