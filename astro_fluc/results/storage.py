@@ -65,7 +65,7 @@ def read_result(path: str | os.PathLike[str], kind: str, build: Callable[[Stored
     from astropy.io import fits
 
     # Opened here, since astropy would download a name that looks like a URL.
-    with Path(path).open("rb") as file, warnings.catch_warnings():
+    with Path(path).expanduser().open("rb") as file, warnings.catch_warnings():
         # A wrong checksum or a missing end only warns.
         warnings.simplefilter("error", AstropyWarning)
         try:

@@ -118,3 +118,10 @@ def test_a_damaged_or_foreign_file_is_refused(analyzer, saved):
         Detection.read(saved)
     with pytest.raises(FileNotFoundError):
         Detection.read(saved.with_name("absent.fits"))
+
+
+def test_a_path_may_start_at_home(analyzer, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    analyzer.detect().write("~/result.fits")
+    assert (tmp_path / "result.fits").is_file()
+    assert Detection.read("~/result.fits").name == NAME
