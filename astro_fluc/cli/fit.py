@@ -58,8 +58,11 @@ def run(args: Namespace) -> None:
     if args.images:
         write_table(fit.images(), args.images, args.overwrite)
     if args.plot:
-        from astro_fluc.plotting.style import new_figure  # matplotlib is slow to import.
+        from astro_fluc.plotting.fit import make_room  # matplotlib is slow to import.
+        from astro_fluc.plotting.style import new_figure
 
+        figure = fit.plot(new_figure(1, window=False)[0])
+        make_room(figure)
         with atomic_path(args.plot, args.overwrite) as scratch:
-            fit.plot(new_figure(3, window=False)[0]).savefig(scratch, dpi=200)
+            figure.savefig(scratch, dpi=200)
     print(heading, fit, sep="\n\n")

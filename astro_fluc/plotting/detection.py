@@ -15,7 +15,7 @@ from astro_fluc.plotting.motion import draw_motion
 from astro_fluc.plotting.statistic import draw_statistic
 from astro_fluc.plotting.style import new_figure
 
-_MOST_METHODS = 2  # In one figure: the best, and one to set beside it. More would not fit a page.
+_MOST_METHODS = 2  # A figure has the best method and one to compare. More would not fit a page.
 
 
 def plot_detection(outcome: Outcome, prepared: Prepared, axes: Any) -> Any:

@@ -1,5 +1,6 @@
 """The figure of a fit: the blend, its images, the centroid, and the posterior."""
 
+from math import ceil
 from string import ascii_uppercase
 
 import numpy as np
@@ -7,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from astro_fluc.lightcurve import Prepared
+from astro_fluc.methods.blend.seeing import departures
 from astro_fluc.methods.posterior.images import separate
 from astro_fluc.methods.posterior.summary import Posterior, quantiles, summarise
 from astro_fluc.methods.rows import ONE_SIGMA, Floats
@@ -16,6 +18,7 @@ from astro_fluc.plotting.residuals import directions, draw_centroid_and_residual
 from astro_fluc.plotting.scales import BrightnessScale, TimeScale
 from astro_fluc.plotting.style import (
     HIGHLIGHT,
+    PANEL_HEIGHT,
     add_legend,
     add_title,
     broken_at_gaps,
@@ -23,13 +26,14 @@ from astro_fluc.plotting.style import (
 )
 
 _IMAGE_COLOURS = ("#332288", "#ee7733", "#009988", "#cc3311")
-_POINTS = 600  # Along each image's curve.
-_DELAYS_ACROSS = 16  # A longer stretch than four times this many delays would hide the images' lag.
-_FEWEST_EPOCHS = 60  # In a stretch that is enlarged.
-_STARTS = 100  # Of stretches, among which the most variable is enlarged.
-_LARGEST = 3.0  # A change that counts in that choice, in deviations, so that no outlier makes it.
-_RESIDUALS_HEIGHT = 0.6  # Of another panel's.
-_BINS = (12, 80)  # The fewest and the most.
+_CURVE_POINTS = 600
+# The images' lag is hard to see in a long curve, so one stretch of it is enlarged. That stretch
+# spans at least so many delays and epochs, and is used only if it enlarges by the last factor.
+_DELAYS_ACROSS, _FEWEST_EPOCHS, _LEAST_ZOOM = 16, 60, 4
+_TRIAL_STRETCHES = 100  # The most variable of so many is chosen.
+_LARGEST_STEP = 3.0  # A step counts for at most so many deviations, so that no outlier chooses.
+_RESIDUALS_HEIGHT = 0.6  # The residuals' panel is this much as high as the others.
+_FEWEST_BINS, _MOST_BINS = 12, 80
 _SCOTT = 3.5  # A bin's width in deviations, times the cube root of the samples: Scott's rule.
 _SHOWN = np.array([0.005, 0.995])  # The quantiles between which a posterior is drawn.
 # Each quantity's axis, symbol and unit.
@@ -49,15 +53,16 @@ def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = N
         for name in _NAMES
         for image in np.flatnonzero(np.ptp(getattr(posterior.samples, name), axis=0))
     ]
-    lines = -(-len(free) // len(_NAMES))
-    moving = len(directions(found)) if len(posterior.measurements.axes) else 0
-    heights = [1.0] * (2 + moving) + [_RESIDUALS_HEIGHT] * bool(moving)
+    n_rows = ceil(len(free) / len(_NAMES))  # A row of histograms has room for one of each name.
+    n_centroids = len(directions(found)) if len(posterior.measurements.axes) else 0
+    heights = [1.0] * (2 + n_centroids) + [_RESIDUALS_HEIGHT] * bool(n_centroids)
     if figure is None:
-        figure = new_figure(len(heights) + lines, window=True)[0]
+        figure = new_figure(len(heights) + n_rows, window=True)[0]
     figure.clear()
-    grid = figure.add_gridspec(len(heights) + lines, 1, height_ratios=heights + [1.0] * lines)
+    grid = figure.add_gridspec(len(heights) + n_rows, 1, height_ratios=heights + [1.0] * n_rows)
     panels = figure.add_subplot(grid[0]), figure.add_subplot(grid[1])
     delays = found.overall["delay"][:, 0]
+    # Without the delay's sign the two mirror solutions would blur the images, so one is drawn.
     reversed_ = (posterior.samples.delay[:, 0] * delays[0] < 0) & (not found.sign_is_known)
     one_way = posterior.weights * ~reversed_
     one_way /= one_way.sum()
@@ -67,7 +72,7 @@ def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = N
         add_title(panels[1], f"Images if A arrives {'before' if delays[0] > 0 else 'after'} B")
     for place, (name, image) in enumerate(free):
         if not place:
-            cells = grid[len(heights) :].subgridspec(lines, -(-len(free) // lines))
+            cells = grid[len(heights) :].subgridspec(n_rows, ceil(len(free) / n_rows))
         values, estimate = getattr(posterior.samples, name)[:, image], found.overall[name][image]
         label, symbol, unit = _NAMES[name]
         if name == "delay" and not found.sign_is_known:
@@ -89,13 +94,20 @@ def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = N
         axes.set(xlabel=label, ylabel="" if place % cells.ncols else "Posterior density")
     if free:
         add_legend(axes)
-    if moving:  # These are added last, so that the other axes keep their places in the list.
+    if n_centroids:  # These are added last, so that the other axes keep their places in the list.
         added = [figure.add_subplot(grid[x], sharex=panels[0]) for x in range(2, len(heights))]
         draw_centroid_and_residuals(added, posterior, found, prepared)
     # A figure travels without its flags, and a chance peak looks like any other.
     if grave := [flag for flag in posterior.flags if flag.is_grave]:
         figure.supxlabel("\n".join(f"Caution: {flag}" for flag in grave), fontsize="small")
     return figure
+
+
+def make_room(figure: Figure) -> None:
+    """Make the figure of a fit as high as its panels need, which positions and quads add to."""
+    grid = figure.axes[0].get_gridspec()
+    assert grid is not None
+    figure.set_figheight(grid.nrows * PANEL_HEIGHT)
 
 
 def _draw_curves(
@@ -105,11 +117,16 @@ def _draw_curves(
     dates, brightness = TimeScale(prepared), BrightnessScale(prepared)
     epochs = np.unique(prepared.photometry.time)
     start, end = _stretch(prepared, delay)
-    time = np.linspace(start, end, _POINTS)
+    time = np.linspace(start, end, _CURVE_POINTS)
     flux, error = separate(posterior, np.concatenate([epochs, time]), np.random.default_rng(0))
 
     blend = broken_at_gaps(dates(epochs), brightness(flux[-1, : len(epochs)]))
-    whole.plot(*blend, color="black", linewidth=0.6, label="fitted blend", zorder=3)
+    # A PSF takes in less of the fainter image, so its flux does not quite follow the images' sum.
+    is_weighted = (
+        len(posterior.measurements.axes) and departures(prepared.photometry, "seeing") is not None
+    )
+    label = "images' sum\n(a PSF weighs\nthem unequally)" if is_weighted else "fitted blend"
+    whole.plot(*blend, color="black", linewidth=0.6, label=label, zorder=3)
     choose_scale(whole, prepared, flux[-1, : len(epochs)])
     mark_outliers(whole, prepared, posterior.outliers)
     if end - start < epochs[-1]:
@@ -134,14 +151,14 @@ def _stretch(prepared: Prepared, delay: float) -> tuple[float, float]:
     """All the data, or the part that varies most if the delay is too short to be seen in all."""
     data = prepared.photometry
     width = max(_DELAYS_ACROSS * delay, data.time[-1] * _FEWEST_EPOCHS / len(data.time))
-    if data.time[-1] < 4 * width:
+    if data.time[-1] < _LEAST_ZOOM * width:
         return 0.0, data.time[-1]
-    activity = np.minimum(np.abs(np.diff(data.flux)), _LARGEST * np.std(data.flux))
+    activity = np.minimum(np.abs(np.diff(data.flux)), _LARGEST_STEP * np.std(data.flux))
 
     def within(start: float) -> float:
         return float(activity @ np.sin(np.pi * np.clip((data.time[1:] - start) / width, 0, 1)))
 
-    start = max(np.linspace(0, data.time[-1] - width, _STARTS), key=within)
+    start = max(np.linspace(0, data.time[-1] - width, _TRIAL_STRETCHES), key=within)
     return start, start + width
 
 
@@ -149,7 +166,7 @@ def _draw_marginal(
     axes: Axes, values: Floats, weights: Floats, estimate: Floats, width: float
 ) -> None:
     low, high = quantiles(values, weights, _SHOWN)
-    bins = int(np.clip((high - low) / (width or np.inf), *_BINS))
+    bins = int(np.clip((high - low) / (width or np.inf), _FEWEST_BINS, _MOST_BINS))
     density, edges = np.histogram(values, bins, (low, high), weights=weights, density=True)
     axes.stairs(density, edges, color="black", linewidth=1)
     share = f"{np.ptp(ONE_SIGMA):.0%} interval"

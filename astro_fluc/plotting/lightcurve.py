@@ -24,9 +24,9 @@ from astro_fluc.plotting.style import (
 )
 
 _MOST_VECTOR_POINTS = 5000  # More are stored as an image, or a PDF would be slow to open.
-_MINOR_GROUP = 0.2  # Of the largest group's rows; the line of a smaller one is only clutter.
-_MARGIN = 0.12  # Around the good points, as a share of their range.
-_WIDE_RANGE = 20.0  # Of the flux, beyond which flares would flatten the rest on a linear axis.
+_MINOR_GROUP = 0.2  # A group with less than this share of the largest one's rows gets no line.
+_MARGIN = 0.12  # The axis reaches beyond the good points by this share of their range.
+_WIDE_RANGE = 20.0  # Flares that span a larger factor would flatten the rest on a linear axis.
 
 
 def draw_lightcurve(axes: Axes, prepared: Prepared) -> None:
@@ -98,7 +98,7 @@ def draw_model(axes: Axes, prepared: Prepared, flux: Floats) -> None:
 
 
 def choose_scale(axes: Axes, prepared: Prepared, model: Floats) -> None:
-    """A logarithmic axis for a source that flares, unless it would hide some measurements."""
+    """Give a source that flares a logarithmic axis, unless that would hide some measurements."""
     if _flares(model) and prepared.zero_flux is None and prepared.photometry.flux.min() > 0:
         flux = BrightnessScale(prepared)(prepared.photometry.flux)
         # An error bar may reach zero, so the points alone set the limits.
@@ -107,7 +107,7 @@ def choose_scale(axes: Axes, prepared: Prepared, model: Floats) -> None:
 
 
 def mark_outliers(axes: Axes, prepared: Prepared, outliers: NDArray[np.bool_]) -> None:
-    """Ring them. Those that would squash the rest are shown by arrowheads at the edge."""
+    """Ring the outliers. Those that would squash the rest are shown by arrowheads at the edge."""
     if not outliers.any():
         return
     time = TimeScale(prepared)(prepared.photometry.time)[outliers]
@@ -132,7 +132,7 @@ def mark_outliers(axes: Axes, prepared: Prepared, outliers: NDArray[np.bool_]) -
 
 
 def fitted_flux(steady: Photometry) -> tuple[Floats, NDArray[np.bool_]] | None:
-    """The fitted flux of each row but the outliers, and those; None if the data are too few."""
+    """Each row's fitted flux (NaN at outliers) and the outliers; None if the data are too few."""
     if len(steady.time) < MIN_EPOCHS:
         return None
     try:
@@ -146,7 +146,10 @@ def fitted_flux(steady: Photometry) -> tuple[Floats, NDArray[np.bool_]] | None:
 
 
 def _through(steady: Photometry, unlensed: Unlensed) -> tuple[Floats, NDArray[np.bool_]]:
-    """The fit may be of a compressed flux, which leaves each residual the same in error bars."""
+    """A fit's model in units of flux, and its outliers.
+
+    The fit may be of a compressed flux, but a residual is the same number of error bars in both.
+    """
     fit, outliers = unlensed.fit, unlensed.outliers
     in_errors = (fit.values - fit.mean()) / np.sqrt(fit.process.noises["errors"].variance)
     return np.where(outliers, np.nan, steady.flux - steady.error * in_errors), outliers

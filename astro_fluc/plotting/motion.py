@@ -20,7 +20,7 @@ from astro_fluc.plotting.style import (
 
 MAS_PER_ARCSEC = 1000.0
 ALONG_AXIS = "Centroid along\nthe axis (mas)"
-_MOST_BINS = 80  # Across the panel, so that their error bars stand apart.
+_MOST_BINS = 80  # With more means than this across the panel, their error bars would merge.
 _SHOWN = 0.95  # The share of single centroids within the axis; the others would hide the motion.
 
 
@@ -51,10 +51,10 @@ def draw_centroids(
     width = max(delay / 2, np.ptp(time) / _MOST_BINS)
     bins = np.unique(time // width, return_inverse=True)[1]
     (middle, _), (mean, mean_error) = average(bins, time, error), average(bins, offset, error)
-    axes.errorbar(
-        dates(middle), mean, mean_error, fmt="o", color="black", markersize=2.5, elinewidth=0.7
-    )
-    axes.plot([], [], "o", color="black", markersize=2.5, label=f"{width:.0f}-day mean")
+    # The means lie over the line, which would hide them wherever the lens fits well.
+    style: dict[str, Any] = {"color": "black", "markersize": 2.5, "zorder": 4}
+    axes.errorbar(dates(middle), mean, mean_error, fmt="o", elinewidth=0.7, **style)
+    axes.plot([], [], "o", label=f"{width:.0f}-day mean", **style)
     line = broken_at_gaps(dates(time), prediction)
     axes.plot(*line, color=HIGHLIGHT, linewidth=1, label=lens, zorder=3)
 

@@ -15,7 +15,7 @@ _ESCAPES = str.maketrans(
 
 
 def with_errors(value: float, low: float, high: float) -> str:
-    """Rounded to two figures of the error. What was fixed has none."""
+    """A value and its errors, to two figures of the error. A value that was fixed has no errors."""
     if low == high:
         return f"{value:zg}"
     digits = decimals(low, high)

@@ -16,7 +16,7 @@ from astro_fluc.plotting.motion import ALONG_AXIS, draw_centroids
 from astro_fluc.plotting.scales import TimeScale
 from astro_fluc.plotting.style import HIGHLIGHT, add_legend
 
-_LEAST_REACH = 4.0  # Of the residuals' axis, in errors, so that good ones look small.
+_LEAST_REACH = 4.0  # The residuals' axis reaches at least so many errors, so good ones look small.
 
 
 class _Explained(NamedTuple):
@@ -40,18 +40,19 @@ def draw_centroid_and_residuals(
 ) -> None:
     """A panel for each of the `directions`, and a last one for the residuals."""
     *centroids, below = panels
-    rows, axes = posterior.measurements.series.rows, posterior.measurements.axes
+    rows, sky_axes = posterior.measurements.series.rows, posterior.measurements.axes
     explained, dates, channel = _explain(posterior, found), TimeScale(prepared), rows["channel"]
-    # Every position has a row on each axis, so these have the shape (axes, positions).
+    # Channel 0 is the flux, and each axis on the sky has a later one. Every position has a row on
+    # each axis, so these arrays have the shape (axes, positions).
     lens, residual, error = (
-        np.array([each[channel == 1 + axis] for axis in range(len(axes))]) for each in explained
+        np.array([each[channel == 1 + axis] for axis in range(len(sky_axes))]) for each in explained
     )
     time, delay = rows.time[channel == 1], np.abs(found.overall["delay"][:, 0]).min()
     for panel, (label, vector) in zip(centroids, directions(found).items(), strict=True):
-        shares = axes @ vector
-        prediction = shares @ lens - np.mean(shares @ lens)
-        motion = {"time": time, "offset": prediction + shares @ residual, "prediction": prediction}
-        motion["error"] = np.sqrt(shares**2 @ error**2)
+        cosines = sky_axes @ vector
+        prediction = cosines @ lens - np.mean(cosines @ lens)
+        motion = {"time": time, "offset": prediction + cosines @ residual, "prediction": prediction}
+        motion["error"] = np.sqrt(cosines**2 @ error**2)
         draw_centroids(panel, motion, delay, prepared, "grey", "fitted lens")
         panel.set_ylabel(label)
 
@@ -70,7 +71,7 @@ def draw_centroid_and_residuals(
 
 
 def _explain(posterior: Posterior, found: Summary) -> _Explained:
-    """By the lens that the summary quotes, with its source, microlensing and offsets fitted."""
+    """Split the rows by the quoted lens, once its source, microlensing and offsets are fitted."""
     best = Lens(*(field[posterior.weights.argmax()] for field in posterior.samples))
     best = best._replace(**{name: each[:, 0] for name, each in found.overall.items()})
     blend = best.blend(posterior.measurements)
@@ -78,4 +79,5 @@ def _explain(posterior: Posterior, found: Summary) -> _Explained:
     variation = blend.conditional(np.empty(0), np.random.default_rng(0))[0].sum(axis=0)
     lens = (series.response(blend.images, blend.psf_scale).T * variation).sum(axis=0)
     rest = Covariance(series.terms, blend.amplitudes, blend.noise, series.rows.value - lens)
+    # With alpha = C⁻¹ y, the part of y that a Gaussian process leaves to its noise is noise * alpha.
     return _Explained(lens, rest.noise * rest.alpha, np.sqrt(blend.noise))

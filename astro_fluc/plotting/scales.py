@@ -8,7 +8,9 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats
 from astro_fluc.plotting.style import PLAIN_TEXT, printable
 
-_PLAIN_POWERS = range(-2, 5)  # Of ten; other fluxes have theirs in the label, not on each tick.
+# Fluxes of these powers of ten are easy to read. Any other power goes in the axis's label.
+_PLAIN_POWERS = range(-2, 5)
+_BRIGHT = 0.9  # This quantile of the flux sets that power, so that no single outlier does.
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 
 
@@ -36,14 +38,14 @@ class BrightnessScale:
         if self.in_magnitudes:
             self._divisor, self._name = 1.0, "AB magnitude" if unit == u.Jy else "Magnitude"
             return
-        power = int(np.floor(np.log10(np.quantile(np.abs(flux), 0.9) or 1.0)))
+        power = int(np.floor(np.log10(np.quantile(np.abs(flux), _BRIGHT) or 1.0)))
         power = 0 if power in _PLAIN_POWERS else power
         factor = f"10{str(power).translate(_SUPERSCRIPTS)} " if power else ""
         self._divisor = 10.0**power
         self._name = f"Flux ({factor}{unit.to_string('unicode') or 'arbitrary units'})"
 
     def __call__(self, flux: Floats) -> Floats:
-        """NaN for a flux that has no magnitude."""
+        """The values to draw, which are NaN where a flux has no magnitude."""
         return self._prepared.magnitudes(flux) if self.in_magnitudes else flux / self._divisor
 
     def error(self, flux: Floats, error: Floats) -> Floats:

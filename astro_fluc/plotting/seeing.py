@@ -20,8 +20,8 @@ from astro_fluc.plotting.lightcurve import fitted_flux, label_band
 from astro_fluc.plotting.motion import MAS_PER_ARCSEC
 from astro_fluc.plotting.style import add_legend, add_title, band_colours, new_figure
 
-_TICKS = (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)  # In each decade, since a seeing seldom spans one.
-_POINTS = 50  # Along each band's line.
+_TICKS = (1, 1.2, 1.5, 2, 3, 4, 5, 6, 8)  # The seeing seldom spans a decade, so each needs many.
+_LINE_POINTS = 50
 _TREND = (0.01, 0.99)  # The quantiles of the seeing that a line spans; a lone row would bend it.
 
 
@@ -64,7 +64,7 @@ def plot_seeing(prepared: Prepared, axes: Any = None) -> Any:
 
 
 def _flux(prepared: Prepared, evidence: Evidence) -> _Panel:
-    """An outlier has no smooth curve, and is left out."""
+    """The flux against its smooth curve. An outlier has no such curve, and is left out."""
     measured, steady = prepared.photometry, evidence.photometry
     fitted = fitted_flux(steady)
     assert fitted is not None  # The evidence needs as many epochs.
@@ -82,7 +82,7 @@ def _flux(prepared: Prepared, evidence: Evidence) -> _Panel:
 
 
 def _position(motion: Motion) -> _Panel:
-    """Along the direction in which it responds most, net of refraction and of the offsets."""
+    """The position along the direction in which it responds most, net of refraction and offsets."""
     rows = motion.positions
     response = rows["seeing_shapes"] @ motion.on_sky()[motion.shapes.of["seeing"]]
     steady = instrumental_shapes(rows)
@@ -100,7 +100,7 @@ def _position(motion: Motion) -> _Panel:
 
 
 def _far_from_zero(difference: Floats) -> Floats:
-    """NaN for the smaller half, which would only magnify the noise as a divisor."""
+    """The differences, with NaN for the smaller half, which as divisors would magnify the noise."""
     size = np.abs(difference)
     return np.where(size > np.nanmedian(size), difference, np.nan)
 
@@ -120,7 +120,7 @@ def _draw(axes: Axes, panel: _Panel, prepared: Prepared) -> None:
             trend = np.polynomial.Polynomial.fit(
                 np.log(seeing[own]), panel.response[own], len(SLOPES)
             )
-            logarithm, line = trend.linspace(_POINTS)
+            logarithm, line = trend.linspace(_LINE_POINTS)
             axes.plot(np.exp(logarithm), line, color=colour, linewidth=1.2)
     axes.plot([], [], color="grey", linewidth=1.2, label="fitted response")
     axes.set(xlabel="Seeing, FWHM (arcsec)", ylabel=panel.label, xscale="log")

@@ -1,6 +1,7 @@
 """The panel with a method's statistic against trial delay."""
 
 from itertools import cycle
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -11,6 +12,7 @@ from astro_fluc.plotting.style import HIGHLIGHT, add_legend, add_title
 
 _LABELS = {"fluctuation": r"Fluctuation $\Sigma$", "acf": r"Autocorrelation $\Sigma$"}
 _RIPPLE_DAYS = 1.0  # How far the cadence's ripple may put the curve's extreme from the rules' one.
+_VISIBLE_SHIFT = 0.015  # A marker this share of the axis from the summit is plainly beside it.
 
 
 def draw_statistic(axes: Axes, outcome: Outcome) -> None:
@@ -34,6 +36,8 @@ def draw_statistic(axes: Axes, outcome: Outcome) -> None:
         axes.axvline(outcome.delay, color=HIGHLIGHT, linewidth=0.7, label="best delay")
         if signed:
             axes.axvline(-outcome.delay, color=HIGHLIGHT, linewidth=0.7)
+        else:
+            _explain_shift(axes, outcome, delays, heights)
     marks = list(enumerate(outcome.candidates["delay"]))
     if signed:
         marks = _pairs(outcome, delays, _sign(outcome) * heights)
@@ -54,11 +58,24 @@ def _headline(outcome: Outcome) -> str:
     return ", ".join(parts)
 
 
+def _explain_shift(axes: Axes, outcome: Outcome, delays: Floats, heights: Floats) -> None:
+    """Say below the axes why the best delay is not at the curve's summit, if that can be seen."""
+    summit = delays[heights.argmax()]
+    if abs(summit - outcome.delay) <= _VISIBLE_SHIFT * np.ptp(delays):
+        return
+    note = f"The curve is highest at {summit:.0f} days, but the best delay is a posterior median."
+    if outcome.method == "centroid":
+        note += "\nThat posterior comes from a fuller model than this fast curve does."
+    below: dict[str, Any] = {"xycoords": axes.xaxis.label, "textcoords": "offset points"}
+    axes.annotate(note, (0.5, 0), (0, -3), ha="center", va="top", fontsize="small", **below)
+
+
 def _sign(outcome: Outcome) -> int:
     return -1 if outcome.method == "fluctuation" else 1  # Only there does a lens make dips.
 
 
 def _climb(heights: Floats, index: int) -> int:
+    """The local maximum that is reached by going uphill from ``index``."""
     while True:
         start = max(index - 1, 0)
         higher = start + int(heights[start : index + 2].argmax())

@@ -10,12 +10,12 @@ from matplotlib.figure import Figure
 
 from astro_fluc.methods.rows import Floats
 
-WIDTH, PANEL_HEIGHT = 7.5, 2.3  # Inches: the width of a journal's page.
+WIDTH, PANEL_HEIGHT = 7.5, 2.3  # In inches. A figure is as wide as a journal's page.
 # Names come from users' files, so a $ or a _ in one is no markup.
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 HIGHLIGHT = "#c2185b"
 
-# From Okabe and Ito's and Tol's palettes, which colour-blind readers can tell apart.
+# The colours are from Okabe and Ito's and Tol's palettes, which colour-blind readers tell apart.
 _BANDS_OF_COLOUR = {
     "#0072b2": ("u", "U"),
     "#56b4e9": ("B", "BP", "c"),
@@ -28,7 +28,7 @@ _BANDS_OF_COLOUR = {
 }
 _COLOURS = {band: colour for colour, bands in _BANDS_OF_COLOUR.items() for band in bands}
 _SPARE = ("#4477aa", "#ee6677", "#228833", "#ccbb44", "#66ccee", "#aa3377", "#332288", "#888888")
-_LONGEST_NAME = 70  # Characters that fit across a figure.
+_LONGEST_NAME = 70  # This many characters fit across a figure.
 _GAP_DAYS, _GAP_CADENCES = 30.0, 5  # A gap is longer than both, as a seasonal one is.
 
 
@@ -36,7 +36,7 @@ def new_figure(panels: int, *, window: bool) -> tuple[Figure, list[Axes]]:
     """A column of axes. Without a ``window`` pyplot is left alone, and no display is needed."""
     options: dict[str, Any] = {"figsize": (WIDTH, panels * PANEL_HEIGHT), "layout": "constrained"}
     if window:
-        import matplotlib.pyplot as plt  # Only here, since it starts a window system.
+        import matplotlib.pyplot as plt  # Importing pyplot may start a window system.
 
         figure = plt.figure(**options)
     else:
@@ -55,7 +55,7 @@ def band_colours(names: Sequence[str]) -> list[str]:
 
 
 def add_legend(axes: Axes) -> None:
-    """Beside the axes, where it hides nothing."""
+    """Put the legend beside the axes, where it hides nothing."""
     if axes.get_legend_handles_labels()[0]:
         legend = axes.legend(
             loc="upper left",

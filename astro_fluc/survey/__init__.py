@@ -1,7 +1,7 @@
 """Search many light curves for lenses, and read, rank and plot the results."""
 
-from astro_fluc.survey.figures import plot_survey
 from astro_fluc.survey.hats import search_catalog
+from astro_fluc.survey.overview import plot_survey
 from astro_fluc.survey.searching import search
 from astro_fluc.survey.table import rank_results, read_results
 

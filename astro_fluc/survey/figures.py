@@ -1,4 +1,4 @@
-"""Figures for judging a search: its best candidates, and the sample as a whole."""
+"""The figures of a search's best candidates, and the folder that holds them."""
 
 import os
 import warnings
@@ -11,34 +11,15 @@ from astropy.table import Table
 from astro_fluc.exceptions import DataWarning
 from astro_fluc.io.output import atomic_path, check_folder, check_writable, make_folder
 from astro_fluc.lightcurve.groups import listed
+from astro_fluc.survey.overview import plot_survey
 from astro_fluc.survey.shortlist import Candidate, Shortlist
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OVERVIEW = "survey.png"
-_DPI = 120  # Sharp on a screen, at about 100 kB a figure.
-
-
-def plot_survey(results: Table) -> "Figure":
-    """Draw the distributions of ``fap``, best delay and sensitivity over a whole search.
-
-    Nearly all quasars are unlensed, so ``fap`` should be uniform, and the best objects' delays
-    should be spread like the rest. A peak at the lunar month is the Moon and not lenses.
-
-    Parameters
-    ----------
-    results : `~astropy.table.QTable`
-        What `~astro_fluc.search` returned.
-
-    Returns
-    -------
-    `~matplotlib.figure.Figure`
-        A figure that needs no display; keep it with its ``savefig``.
-    """
-    from astro_fluc.survey.overview import overview_figure  # matplotlib is slow to import.
-
-    return overview_figure(results)
+_DPI = 120  # A figure is then sharp on a screen, and takes about 100 kB.
+_LONGEST_ID, _LONGEST_FLAG = 80, 100  # In a title, more characters would run off the figure.
 
 
 def candidate_figure(candidate: Candidate) -> "Figure":
@@ -62,7 +43,7 @@ class Plots:
         self._folder = folder
 
     def files(self) -> list[Path]:
-        """Those that are there, and have the name of a figure."""
+        """The files in the folder that have the name of one of our figures."""
         return sorted([*self._folder.glob(_OVERVIEW), *self._folder.glob("candidate_*.png")])
 
     def check(self, overwrite: bool) -> None:
@@ -74,7 +55,7 @@ class Plots:
     def write(self, results: Table, shortlist: Shortlist, overwrite: bool) -> None:
         """Write the figures. They are named by rank, so that no identifier reaches a path."""
         make_folder(self._folder)
-        if overwrite:  # At once, so that a run that is stopped leaves no mixture.
+        if overwrite:  # The old figures go first, so that a run that is stopped leaves no mixture.
             self._remove_ours(self.files())
         written = {
             self._save(_titled(each), f"candidate_{each.rank:03}.png", overwrite)
@@ -92,7 +73,7 @@ class Plots:
 
     @staticmethod
     def _remove_ours(paths: list[Path]) -> list[str]:
-        """Return the names of the files that are left."""
+        """Delete the files that a search drew, and return the names of the others."""
         for path in paths:
             if path.is_file() and os.fsencode(_signature(path.name)) in path.read_bytes():
                 path.unlink()
@@ -109,6 +90,7 @@ def _titled(candidate: Candidate) -> "Figure":
     values = ", ".join(
         f"{key} {row[key]:.3g}" for key in ("p_lens", "score", "fap", "sensitivity") if key in row
     )
-    lines = [f"{rank}. {row['id'][:80]}", values, *(flag[:100] for flag in outcome.flags)]
+    lines = [f"{rank}. {row['id'][:_LONGEST_ID]}", values]
+    lines += [flag[:_LONGEST_FLAG] for flag in outcome.flags]
     figure.suptitle("\n".join(lines), fontsize="medium", parse_math=False)
     return figure

@@ -71,6 +71,14 @@ def test_a_survey_shows_no_negative_delays():
     assert plot_survey(Table(columns | {"status": ["ok", "ok"]})).axes[2].get_xlim()[0] == 0
 
 
+def test_a_surveys_legends_hide_no_bar():
+    columns = dict.fromkeys(("fap", "delay", "score", "sensitivity"), np.linspace(0.01, 1, 20))
+    figure = plot_survey(Table(columns | {"status": ["ok"] * 20}))
+    figure.draw_without_rendering()
+    for axes in figure.axes[:3]:
+        assert not axes.get_legend().get_window_extent().overlaps(axes.get_window_extent())
+
+
 def test_small_fluxes_have_their_power_of_ten_in_the_label():
     flux = 3e-8 * (20 - TRUTH) * u.Jy
     result = LensedFluctuation.from_arrays(MJD, flux, flux / 100).detect()
@@ -99,6 +107,16 @@ def test_the_marker_is_at_the_quoted_delay_and_the_interval_shaded():
     assert set(lines(axes)["best delay"].get_xdata()) == {31.2}
     (span,) = axes.patches
     assert (span.get_x(), span.get_width(), axes.get_xlim()) == (27, 8, (8, 59))
+
+
+def test_a_delay_beside_the_summit_is_explained():
+    def notes(outcome):
+        axes = Detection(outcome, prepare(curve())).plot(Figure().subplots())
+        return [text.get_text() for text in axes.texts]
+
+    (note,) = notes(FOUND)
+    assert "highest at 28 days" in note and "median" in note
+    assert not notes(replace(FOUND, delay=28.2))
 
 
 def test_the_centroid_gets_a_panel_and_survives_a_file(tmp_path):

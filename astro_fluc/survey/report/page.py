@@ -19,7 +19,8 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.output import atomic_path, check_folder, check_writable, make_folder
 from astro_fluc.io.sheet import floats
 from astro_fluc.survey.analysis import OK
-from astro_fluc.survey.figures import candidate_figure, plot_survey, save_png
+from astro_fluc.survey.figures import candidate_figure, save_png
+from astro_fluc.survey.overview import plot_survey
 from astro_fluc.survey.report.known import RADIUS, catalogues, marks
 from astro_fluc.survey.settings import Settings
 from astro_fluc.survey.shortlist import Candidate, Shortlist
