@@ -14,6 +14,7 @@ from astro_fluc.cli import demo, detect, download, fit, search, simulate
 from astro_fluc.exceptions import DataWarning
 
 SUBCOMMANDS = [demo, download, detect, fit, simulate, search]
+_INTERRUPTED, _PIPE_CLOSED = 130, 141  # A shell gives these statuses for SIGINT and SIGPIPE.
 
 
 class _Parser(ArgumentParser):
@@ -42,15 +43,16 @@ def main(argv: Sequence[str] | None = None) -> int:
             status = args.run(args)
             sys.stdout.flush()
         except BrokenPipeError:  # The reader, such as head, has seen enough.
+            # Python flushes the output again as it exits, which would raise a second time.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-            return 141
+            return _PIPE_CLOSED
         except (ValueError, OSError, ImportError, UnitsError) as error:
             _say("error", error)
             return 1
         except KeyboardInterrupt as interrupt:
             # Work that can be resumed says how, with ``interrupt.add_note``.
             _say("error", "; ".join(["interrupted", *getattr(interrupt, "__notes__", ())]))
-            return 130
+            return _INTERRUPTED
     return status or 0
 
 

@@ -8,7 +8,7 @@ from astro_fluc.methods.evidence.false_alarms import SMALLEST_FAP
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper.counting import SMALLEST_COUNTED_FAP
 
-_QUASARS_PER_LENS = 1000
+_QUASARS_PER_LENS = 1000  # About one quasar in so many is lensed.
 _SUREST = 0.999  # No model is right often enough for a probability to be shown as 1.
 
 
@@ -50,7 +50,7 @@ def _found(lead: Outcome) -> str:
             f"{finding}, but its rules give no false-alarm probability and also pass some "
             "unlensed quasars, so treat this as a lead to check"
         )
-    # False alarms outnumber the lenses that these data could reveal.
+    # In this case, false alarms as strong outnumber the lenses that these data could reveal.
     if lead.fap * _QUASARS_PER_LENS >= (1 if isnan(lead.sensitivity) else lead.sensitivity):
         return (
             f"{finding}, but {_chance(lead)} and only about 1 quasar in {_QUASARS_PER_LENS:,} is "

@@ -16,10 +16,10 @@ from astro_fluc.results import as_text, summary_table
 from astro_fluc.results.detection import run_detection
 from astro_fluc.simulation import random_cadence, simulate_lightcurve
 
-# The paper's example of a double.
+# The first lens is the paper's example of a double.
 DELAY, MU = 22.0, 0.86
 N_EPOCHS, NOISE = 1000, 0.005
-# A double as Rubin would see it: the source is smooth, and the second image faint.
+# The second is a double as Rubin would see it: the source is smooth, and the second image faint.
 SURVEY_DELAY, SURVEY_MU, SURVEY_NOISE = 45.0, 0.3, 0.015
 # Its rows are a fit of one PSF in Rubin's usual seeing, with a fifth more light from the galaxy.
 PIPELINE: dict[str, Any] = {"seeing": 0.85 * u.arcsec, "galaxy": 0.2}

@@ -6,6 +6,7 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
+from astro_fluc.cli.options import add_no_progress
 from astro_fluc.io.output import check_apart
 from astro_fluc.survey.progress import ProgressBar
 from astro_fluc.units import whole
@@ -17,7 +18,6 @@ _FILE = re.compile(
 
 
 def add_parser(subparsers: Any) -> None:
-    """Add the subcommand."""
     summary = "get light curves from a survey's archive"
     parser = subparsers.add_parser(
         "download", help=summary, description=f"{summary}; run it again to resume"
@@ -42,11 +42,12 @@ def add_parser(subparsers: Any) -> None:
     add("--server", metavar="URL", help="a scheme and a host in place of the archive's")
     add("--timeout", type=float, default=120, metavar="SECONDS", help="of silence (default: 120)")
     add("--n-jobs", "--jobs", type=int, default=2, metavar="N", help="at once, to 4 (default: 2)")
-    add("--no-progress", dest="progress", action="store_false", default=None, help="hide the bar")
+    add_no_progress(add)
 
 
 def run(args: Namespace) -> int:
     """Download what the folder lacks. The status is 1 if it stays empty, or the archive failed."""
+    # The archives are imported here, so that no other subcommand loads their network code.
     from astro_fluc.archives import folder
     from astro_fluc.archives.downloading import Downloader
     from astro_fluc.archives.targets import as_target, read_targets

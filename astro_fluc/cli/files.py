@@ -1,10 +1,17 @@
-"""The options that say how to read a light curve, shared by the subcommands."""
+"""The options that say how to read a light curve, and the reading of one object's files."""
 
 from argparse import ArgumentParser, Namespace
+from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
+import astropy.units as u
+
+from astro_fluc.cli.options import spelling
+from astro_fluc.lightcurve import Prepared, clean
 from astro_fluc.lightcurve.formats import FORMATS, OWN_FORMATS
-from astro_fluc.lightcurve.options import CENTROIDS, DEFAULTS, SIGNAL_KINDS
+from astro_fluc.lightcurve.options import CENTROIDS, DEFAULTS, SIGNAL_KINDS, Options
+from astro_fluc.lightcurve.reading import read, warn_of
 
 
 def add_reader_options(parser: ArgumentParser) -> None:
@@ -18,7 +25,7 @@ def add_reader_options(parser: ArgumentParser) -> None:
     )
     for part in (name.removesuffix("_column") for name in DEFAULTS if name.endswith("_column")):
         meaning = f"the column with each row's {part.replace('_', ' ')}, if not a usual one"
-        add(f"--{part.replace('_', '-')}-column", metavar="NAME", help=meaning)
+        add(spelling(f"{part}_column"), metavar="NAME", help=meaning)
     add("--signal-kind", choices=SIGNAL_KINDS, help="what the signal is, if the file does not say")
     add(
         "--time-format",
@@ -69,3 +76,36 @@ def add_preparation_options(parser: ArgumentParser) -> None:
 def preparation_options(args: Namespace) -> dict[str, Any]:
     """Return the keywords for the analyzer or the search."""
     return {"band": args.band, "bin_nightly": args.bin_nightly, "use_seeing": args.use_seeing}
+
+
+def add_files(parser: ArgumentParser) -> None:
+    """Add one object's files, and the options that supply what they do not state."""
+    meaning = "one object's files, such as one for each band; resolved images are summed"
+    add = parser.add_argument
+    add("files", nargs="+", type=Path, metavar="FILE", help=meaning)
+    add("--name", help="the object's name in the results and figure (default: from the file)")
+    add("--flux-unit", metavar="UNIT", help="for a file that states none, such as 'ph/(cm2 s)'")
+
+
+def prepared_files(args: Namespace) -> tuple[Prepared, str]:
+    """The clean light curve, and a line that describes it."""
+    observations = read(args.files, Options(**reader_options(args)))
+    if labels := ", ".join(observations.images):
+        warn_of([f"summed the resolved images {labels} into one blend"], stacklevel=2)
+    prepared = clean(observations, **preparation_options(args))
+    warn_of(prepared.notes, stacklevel=2)
+    if prepared.advice:  # The advice is given once here, so that no method's result repeats it.
+        warn_of([prepared.advice], stacklevel=2)
+        prepared = replace(prepared, advice="")
+    if args.flux_unit:
+        prepared = _with_unit(prepared, args.flux_unit)
+    time, names = prepared.photometry.time, ", ".join(map(str, args.files))
+    if args.name:
+        prepared, names = replace(prepared, name=args.name), f"{args.name} ({names})"
+    return prepared, f"{names}: {len(time)} epochs over {time[-1]:.0f} days"
+
+
+def _with_unit(prepared: Prepared, unit: str) -> Prepared:
+    if prepared.zero_flux is not None or prepared.unit not in (None, u.one):
+        raise ValueError("--flux-unit is for fluxes without a unit, and this file states its own")
+    return replace(prepared, unit=u.Unit(unit))

@@ -4,10 +4,15 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from astro_fluc.cli.detect import add_files, prepared_files
-from astro_fluc.cli.files import add_preparation_options, add_reader_options
-from astro_fluc.cli.report import check_figure
-from astro_fluc.io.output import atomic_path, check_apart, check_writable, table_format, write_table
+from astro_fluc.cli.files import (
+    add_files,
+    add_preparation_options,
+    add_reader_options,
+    prepared_files,
+)
+from astro_fluc.cli.options import spelling
+from astro_fluc.cli.report import check_figure, check_table, write_figure
+from astro_fluc.io.output import check_apart, check_writable, write_table
 from astro_fluc.results.fitting import run_fit
 
 _KNOWN = {
@@ -30,7 +35,7 @@ def add_parser(subparsers: Any) -> None:
     rule = "one value fixes a quantity, two bound a flat prior, and three fix a quad's"
     add = parser.add_argument_group("what is known", rule).add_argument
     for name, (metavar, meaning) in _KNOWN.items():
-        add(f"--{name.replace('_', '-')}", type=float, nargs="+", metavar=metavar, help=meaning)
+        add(spelling(name), type=float, nargs="+", metavar=metavar, help=meaning)
     add = parser.add_argument_group("fitting").add_argument
     add("--no-positions", dest="positions", action="store_false", help="fit the flux alone")
     add("--n-samples", type=int, default=1000, metavar="N", help="effective ones (default: 1000)")
@@ -45,8 +50,7 @@ def run(args: Namespace) -> None:
     if args.output:
         check_writable(args.output, args.overwrite)
     if args.images:
-        table_format(args.images)
-        check_writable(args.images, args.overwrite)
+        check_table(args.images, args.overwrite)
     if args.plot:
         check_figure(args.plot, args.overwrite)
     prepared, heading = prepared_files(args)
@@ -63,6 +67,5 @@ def run(args: Namespace) -> None:
 
         figure = fit.plot(new_figure(1, window=False)[0])
         make_room(figure)
-        with atomic_path(args.plot, args.overwrite) as scratch:
-            figure.savefig(scratch, dpi=200)
+        write_figure(figure, args.plot, args.overwrite)
     print(heading, fit, sep="\n\n")

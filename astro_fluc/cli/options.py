@@ -1,16 +1,16 @@
-"""The detection methods' options, shared by the subcommands."""
+"""The options that several subcommands share, most of which are the detection methods'."""
 
 from argparse import SUPPRESS, ArgumentParser, ArgumentTypeError, Namespace
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from typing import Any
 
 from astro_fluc.methods.detection import METHODS
 from astro_fluc.methods.evidence.kinds import USUAL_PRIOR
 from astro_fluc.methods.paper.selection import Rules
+from astro_fluc.survey.settings import DELAY_LIMITS
 from astro_fluc.units import plain_options
 
-_RANGE = ("min_delay", "max_delay")
 _USUAL_WEIGHTS = ",".join(f"{kind}={weight:g}" for kind, weight in USUAL_PRIOR.items())
 _RULES = {
     "pair_tolerance": "days by which the two sides of a pair may differ",
@@ -74,7 +74,7 @@ def add_method_options(parser: ArgumentParser) -> None:
     add("--min-length", type=_days, metavar="DAYS", help="drop shorter stretches (default: auto)")
     for name, meaning in _RULES.items():
         text = f"{meaning} (default: {getattr(Rules, name):g})"
-        add(_flag(name), type=float, metavar="X", help=text)
+        add(spelling(name), type=float, metavar="X", help=text)
 
 
 def method_options(args: Namespace, method: str, among: Iterable[str] = ()) -> dict[str, Any]:
@@ -84,8 +84,10 @@ def method_options(args: Namespace, method: str, among: Iterable[str] = ()) -> d
     for owner, (_, names) in METHODS.items():
         for name in names:
             if name in given and name not in used:
-                raise ValueError(f"{_flag(name)} is an option of --method {owner}, not {method}")
-    options = {name: given[name] for name in (*_RANGE, *METHODS[method].options) if name in given}
+                raise ValueError(f"{spelling(name)} is an option of --method {owner}, not {method}")
+    options = {
+        name: given[name] for name in (*DELAY_LIMITS, *METHODS[method].options) if name in given
+    }
     if len(options.get("smoothing", ())) == 1:
         (options["smoothing"],) = options["smoothing"]
     elif {None, "auto"} & set(options.get("smoothing", ())):
@@ -93,5 +95,11 @@ def method_options(args: Namespace, method: str, among: Iterable[str] = ()) -> d
     return plain_options(options)
 
 
-def _flag(name: str) -> str:
+def add_no_progress(add: Callable[..., Any]) -> None:
+    """Without this option ``progress`` is None, which shows the bar only on a terminal."""
+    add("--no-progress", dest="progress", action="store_false", default=None, help="hide the bar")
+
+
+def spelling(name: str) -> str:
+    """How the command line spells a keyword."""
     return "--no-derivative" if name == "derivative" else f"--{name.replace('_', '-')}"

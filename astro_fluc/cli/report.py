@@ -3,6 +3,7 @@
 import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -16,7 +17,11 @@ from astro_fluc.methods.outcome import Outcome
 from astro_fluc.results import Detection, as_text, summary_table
 from astro_fluc.results.detection import run_detection
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FIGURE_SUFFIXES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+_DPI = 200  # A figure is then sharp enough to print.
 
 
 def add_report_options(parser: ArgumentParser) -> None:
@@ -44,16 +49,27 @@ def check_report(args: Namespace) -> None:
             method, options.pop("min_delay", None), options.pop("max_delay", None), options
         )
     if args.output:
-        table_format(args.output)
-        check_writable(args.output, args.overwrite)
+        check_table(args.output, args.overwrite)
     if args.plot:
         check_figure(args.plot, args.overwrite)
 
 
+def check_table(path: Path, overwrite: bool) -> None:
+    """Refuse a table's file that has no known format, or could not be written."""
+    table_format(path)
+    check_writable(path, overwrite)
+
+
 def check_figure(path: Path, overwrite: bool) -> None:
+    """Refuse a figure's file that has no known format, or could not be written."""
     if path.suffix.lower() not in _FIGURE_SUFFIXES:
         raise ValueError(f"cannot draw {path}: end its name in .png, .pdf or .svg")
     check_writable(path, overwrite)
+
+
+def write_figure(figure: "Figure", path: Path, overwrite: bool) -> None:
+    with atomic_path(path, overwrite) as scratch:
+        figure.savefig(scratch, dpi=_DPI)
 
 
 def report(prepared: Prepared, args: Namespace, heading: str = "", about: str = "") -> None:
@@ -66,8 +82,7 @@ def report(prepared: Prepared, args: Namespace, heading: str = "", about: str = 
     if args.plot:
         from astro_fluc.plotting import report_figure  # matplotlib is slow to import.
 
-        with atomic_path(args.plot, args.overwrite) as scratch:
-            report_figure(outcomes, prepared).savefig(scratch, dpi=200)
+        write_figure(report_figure(outcomes, prepared), args.plot, args.overwrite)
     order = np.argsort([MOST_TRUSTED_FIRST.index(outcome.method) for outcome in outcomes])
     shown = as_text(summary[order]), *(results[index] for index in order)
     opening = heading, conclusion(outcomes), *map(kinds_line, outcomes), about, left_out
@@ -91,7 +106,8 @@ def _run_methods(prepared: Prepared, args: Namespace) -> tuple[list[Outcome], st
         raise next(iter(errors.values()))
     note = ""
     for method, reason in errors.items():
-        if isinstance(reason, PositionError) and not args.method:  # Usual, so no warning.
+        # Many files have no positions, so that is worth a warning only if the method was asked for.
+        if isinstance(reason, PositionError) and not args.method:
             note = f"The {method} method was left out: {reason.cause}."
         else:
             warnings.warn(f"the {method} method was left out: {reason}", DataWarning, stacklevel=1)

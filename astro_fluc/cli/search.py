@@ -17,10 +17,11 @@ from astro_fluc.cli.files import (
     preparation_options,
     reader_options,
 )
-from astro_fluc.cli.options import add_method_options, method_options
+from astro_fluc.cli.options import add_method_options, add_no_progress, method_options
 from astro_fluc.exceptions import DataError, DataWarning
 from astro_fluc.io.sheet import floats
 from astro_fluc.methods.detection import METHODS
+from astro_fluc.methods.evidence.false_alarms import VERDICTS
 from astro_fluc.results import as_text
 from astro_fluc.survey import search
 from astro_fluc.survey.analysis import OK
@@ -28,16 +29,17 @@ from astro_fluc.survey.checkpoint import remove_checkpoint
 from astro_fluc.survey.report import PAGE
 from astro_fluc.survey.table import RANK_RULES
 
-_KIND = ("kind", "p_lens")
+_CLASSIFICATION = ("kind", "p_lens")  # Only the centroid method fills these columns.
 _SHOWN = (
-    *("id", *_KIND, "verdict", "delay", "score", "fap", "fdr", "sensitivity"),
+    *("id", *_CLASSIFICATION, "verdict", "delay", "score", "fap", "fdr", "sensitivity"),
     *("mu", "separation", "position_angle", "n_images"),
 )
+# These options go to search as they are.
 _PASSED = (
     *("group", "output", "plots", "report", "known", "top", "overwrite"),
     *("n_jobs", "chunk_size", "progress", "worker_timeout", "rank_by"),
 )
-_FDR = 0.1
+_FDR = 0.1  # The closing sentence counts the objects that pass at this false discovery rate.
 
 
 def add_parser(subparsers: Any) -> None:
@@ -74,7 +76,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="FOLDER",
         help="save and resume here (default: OUTPUT.checkpoint, which is removed at the end)",
     )
-    add("--no-progress", dest="progress", action="store_false", default=None, help="hide the bar")
+    add_no_progress(add)
     add_method_options(parser)
     add_reader_options(parser)
     add_preparation_options(parser)
@@ -123,13 +125,13 @@ def _print_best(table: QTable, top: int) -> None:
         )
         warnings.warn(message, DataWarning, stacklevel=1)
     counts = Counter(table["verdict"][good].tolist())
-    verdicts = ", ".join(f"{counts[name]:,} {name}" for name in ("strong", "probable", "possible"))
+    verdicts = ", ".join(f"{counts[name]:,} {name}" for name in VERDICTS)
     print(f"{good.sum():,} of {len(table):,} objects analysed: {verdicts}")
     if len(best := table[: min(top, good.sum())]):
         cautions = [f"Caution for {row['id']}: {row['flags']}" for row in best if row["flags"]]
         shown = best[_SHOWN]
         if not any(shown["kind"]):
-            shown.remove_columns(_KIND)
+            shown.remove_columns(_CLASSIFICATION)
         if not np.all(shown["fdr"].mask):
             shown["fdr"] = [f"{value:.2g}" for value in floats(shown["fdr"])]
         closing = _expected_lenses(table, len(best)) + _conclusion(table)
@@ -137,7 +139,7 @@ def _print_best(table: QTable, top: int) -> None:
 
 
 def _expected_lenses(table: QTable, n_best: int) -> str:
-    """Empty unless every object that was analysed has a ``p_lens``."""
+    """How many lenses to expect, in words; empty unless every analysed object has a ``p_lens``."""
     expected = floats(table["expected_lenses"])[np.asarray(table["status"] == OK)]
     if np.isnan(expected[-1]):
         return ""

@@ -7,6 +7,7 @@ import numpy as np
 from astropy import units as u
 
 from astro_fluc import models, simulation
+from astro_fluc.cli.options import spelling
 from astro_fluc.io.output import check_apart, check_writable, table_format, write_table
 from astro_fluc.lightcurve import read_lightcurve
 from astro_fluc.simulation.astrometry import MOVING_CENTROIDS
@@ -29,18 +30,19 @@ _SOURCES: dict[str, tuple[Any, dict[str, Any]]] = {
     "white": (models.WhiteNoise, {"sigma": 0.2}),
     "walk": (models.RandomWalk, {"sigma": 0.016}),
     "flares": (
-        lambda sigma, **rest: models.FlaringSource(sigma.value, **rest),  # A fraction of the flux.
+        # Flares add in flux, so their sigma is a fraction of it and loses the unit mag.
+        lambda sigma, **rest: models.FlaringSource(sigma.value, **rest),
         {name: getattr(models.FlaringSource, name).default for name in _FLARE_OPTIONS},
     ),
 }
 _UNITS = {"step": u.day, "season": u.day, "tau": u.day, "tau_smooth": u.day, "sigma": u.mag}
 _POSITIONS = ("separation", "position_angle", "position", "astrometric_noise", "centroid")
 _SEEING = ("seeing", "seeing_scatter", "seeing_slope", "galaxy_size")
-_USUAL_NOISE, _USUAL_MU, _USUAL_BLUR = 0.01, 0.8, 0.01
+_USUAL_NOISE, _USUAL_MU = 0.01, 0.8
+_USUAL_ASTROMETRIC_NOISE = 0.01  # In arcsec.
 
 
 def add_parser(subparsers: Any) -> None:
-    """Add the subcommand."""
     parser = subparsers.add_parser(
         "simulate",
         help="write a simulated light curve",
@@ -83,7 +85,7 @@ def add_parser(subparsers: Any) -> None:
         "--astrometric-noise",
         type=float,
         metavar="ARCSEC",
-        help=f"on each axis (default: {_USUAL_BLUR})",
+        help=f"on each axis (default: {_USUAL_ASTROMETRIC_NOISE})",
     )
     add(
         "--centroid",
@@ -139,7 +141,7 @@ def run(args: Namespace) -> None:
     model, parameters = _SOURCES[args.source]
     source = model(**_options(args, _SOURCES, parameters, f"--source {args.source}"))
     if args.like:
-        _options(args, _CADENCES, {}, "--like")
+        _options(args, _CADENCES, {}, "--like")  # This refuses every option of a cadence.
         time, noise = read_lightcurve(args.like), args.noise
     else:
         name = args.cadence or "regular"
@@ -152,7 +154,7 @@ def run(args: Namespace) -> None:
         name: getattr(args, name) for name in _POSITIONS if getattr(args, name) is not None
     }
     if positions:
-        positions.setdefault("astrometric_noise", _USUAL_BLUR)
+        positions.setdefault("astrometric_noise", _USUAL_ASTROMETRIC_NOISE)
     curve = simulation.simulate_lightcurve(
         time,
         source,
@@ -193,7 +195,7 @@ def _options(
     names = [name for _, options in choices.values() for name in options]
     given = {name: getattr(args, name) for name in names if getattr(args, name) is not None}
     if idle := [name for name in given if name not in defaults]:
-        raise ValueError(f"--{idle[0].replace('_', '-')} does not apply to {chosen}")
+        raise ValueError(f"{spelling(idle[0])} does not apply to {chosen}")
     return {name: value * _UNITS.get(name, 1) for name, value in (defaults | given).items()}
 
 

@@ -38,10 +38,10 @@ def _for_each(value: Any, count: int) -> Any:
 class SpectrumModel(Fittable1DModel):
     """A function of frequency. Times without a unit are in days, and frequencies in 1/day."""
 
-    # The unit in which the formulae want each parameter; sigma keeps whichever it was given.
+    # The formulae want each parameter in these units. sigma keeps whichever unit it was given.
     _units: ClassVar[dict[str, u.UnitBase]] = {}
     _input_units_allow_dimensionless = True
-    return_units = None  # Or astropy would take the annotation of evaluate for a unit.
+    return_units = None  # Otherwise astropy takes the annotation of evaluate for a unit.
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         if count := kwargs.get("n_models"):

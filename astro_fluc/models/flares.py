@@ -13,7 +13,7 @@ from astro_fluc.models.walks import smooth_decorrelation, smooth_spectrum
 
 # The rise's share of a flare's duration is uniform between these: most flares are nearly symmetric.
 RISE_SHARES = (0.2, 0.8)
-# Gauss-Legendre nodes over durations and rise shares, for six figures over six decades of duration.
+# So many Gauss-Legendre nodes, in duration and in rise share, give six figures over six decades.
 _DURATION_NODES, _SHARE_NODES = 64, 8
 
 
@@ -89,6 +89,7 @@ class FlaringSource(Variability):
     def flare_flux(self) -> u.Quantity:
         """The flares' part of the mean flux, in the unit of ``sigma``; the rest is steady."""
         p = self._plain()
+        # Campbell's theorem gives mean² / variance = 2 rate <w> <h>² / <h²> for these flares.
         overlapping = p["rate"] * mean_duration(p["gamma"], p["tau_min"], p["tau_max"])
         return self._sigma * np.sqrt(2 * overlapping * np.exp(-(p["spread"] ** 2)))
 
@@ -113,11 +114,11 @@ def _kinds(
     gamma: float, tau_min: float, tau_max: float, **_: float
 ) -> Iterator[tuple[float, tuple[float, float]]]:
     """Each kind of flare's share of the variance, with its rise and decay times."""
-    places, weights = np.polynomial.legendre.leggauss(_DURATION_NODES)
-    durations = [tau_min * (tau_max / tau_min) ** ((1 + place) / 2) for place in places]
+    nodes, weights = np.polynomial.legendre.leggauss(_DURATION_NODES)
+    durations = [tau_min * (tau_max / tau_min) ** ((1 + node) / 2) for node in nodes]
     variances = [w * (d / tau_min) ** (gamma - 1) for w, d in zip(weights, durations, strict=True)]
     total = sum(variances)
-    places, weights = np.polynomial.legendre.leggauss(_SHARE_NODES)
-    for share, weight in zip(np.interp(places, (-1, 1), RISE_SHARES), weights / 2, strict=True):
+    nodes, weights = np.polynomial.legendre.leggauss(_SHARE_NODES)
+    for share, weight in zip(np.interp(nodes, (-1, 1), RISE_SHARES), weights / 2, strict=True):
         for duration, variance in zip(durations, variances, strict=True):
             yield weight * variance / total, (share * duration, (1 - share) * duration)

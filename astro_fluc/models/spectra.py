@@ -1,4 +1,4 @@
-"""The paper's other power spectra, and what a lens does to one."""
+"""White noise, the power spectra of the paper's appendix C, and what a lens does to a spectrum."""
 
 from typing import Any, ClassVar
 
@@ -7,6 +7,9 @@ from astropy import units as u
 
 from astro_fluc.methods.rows import Floats
 from astro_fluc.models.base import PER_DAY, SpectrumModel, Variability, checked
+
+# A bent power law is integrated over so many frequencies, from this far below its bend.
+_NODES, _BELOW_BEND = 6000, 1e-4
 
 
 class WhiteNoise(Variability):
@@ -102,9 +105,9 @@ class BentPowerLaw(Variability):
         return sigma**2 / area * (1 + frequency / bend) ** -gamma * (frequency <= cutoff)
 
     def _decorrelation(self, lag: Floats, gamma: float, bend: float, cutoff: float) -> Floats:
-        # The integral of P(f) (1 - cos 2πfs), with P linear between close nodes, by parts. This
+        # P(f) (1 - cos 2πfs) is integrated by parts, with P linear between close nodes. That
         # stays exact however fast the cosine turns.
-        nodes = np.append(0, np.geomspace(1e-4 * min(bend, cutoff), cutoff, 6000))
+        nodes = np.append(0, np.geomspace(_BELOW_BEND * min(bend, cutoff), cutoff, _NODES))
         power = self._spectrum(nodes, gamma, 1.0, bend, cutoff)
         middle, width = (nodes[1:] + nodes[:-1]) / 2, np.diff(nodes)
 

@@ -116,7 +116,7 @@ def smooth_decorrelation(lag: Floats, first: float, second: float) -> Floats:
     """One minus the correlation of that same process."""
     from scipy.special import exprel
 
-    # A difference of two exponentials, in a form that survives equal time scales.
+    # The correlation is a difference of two exponentials. This form survives equal time scales.
     slow, fast = lag / np.maximum(first, second), lag / np.minimum(first, second)
     return -np.expm1(-slow) - slow * np.exp(-slow) * exprel(slow - fast)
 

@@ -23,6 +23,7 @@ from astro_fluc.planning.injection import (
     is_flagged,
     is_recovered,
     lenses,
+    recorded_seed,
     stream,
     turned,
 )
@@ -32,7 +33,7 @@ from astro_fluc.units import bounded, positive, whole
 _DURATIONS = [0, 1, 2, 4] * u.yr
 _DELAYS, _RATIOS = (USUAL_MIN_DELAY, USUAL_MAX_DELAY), (0.3, 1.0)
 _MOST_EPOCHS = 100_000
-_SLIP = 0.25  # Of the cadence, each way: exactly even visits would favour some delays.
+_SLIP = 0.25  # A visit slips by up to this share of the cadence, as even ones favour some delays.
 
 
 def forecast(
@@ -133,20 +134,19 @@ def forecast(
     settings |= {"astrometric_precision": noise[1]} if method == "centroid" else {}
     settings |= {name: getattr(injected[0], name) for name in given if given[name] is not None}
     settings |= {} if seeing is None else {"seeing": noise[2]}
-    settings |= {"trials": trials, "tolerance": tolerance}
-    settings |= {"rng": rng if isinstance(rng, int | np.integer) else None}
+    settings |= {"trials": trials, "tolerance": tolerance, "rng": recorded_seed(rng)}
     return make_table({name: [row[name] for row in rows] for name in rows[0]}, [settings])
 
 
 def _typical_lens(delay: Any, mu: Any, separation: Any, rng: np.random.Generator) -> Double:
-    """What is None is drawn."""
+    """A lens at a random angle, whose delay and flux ratio are drawn unless they are given."""
     delay = rng.uniform(*_DELAYS) if delay is None else delay
     mu = rng.uniform(*_RATIOS) if mu is None else mu
     return turned(lenses(delay, mu, separation)[0], rng)
 
 
 def _visits(duration: float, cadence: float, season: float, rng: np.random.Generator) -> Floats:
-    """Days after the last real epoch, at which the first season begins."""
+    """The new epochs, in days after the last real one. The first season begins there."""
     planned = np.arange(cadence, duration, cadence)
     planned = planned[planned % YEAR < season]
     return planned + cadence * rng.uniform(-_SLIP, _SLIP, len(planned))
@@ -179,7 +179,7 @@ def _position_error(precision: Any, method: str, prepared: Prepared) -> float:
 
 
 def _tally(outcomes: list[Outcome], injected: list[Double], tolerance: float) -> dict[str, Any]:
-    # The others' delays are near the prior's median, which may be right by luck.
+    """One row's results. Only flagged trials count, since another's delay may be right by luck."""
     trials = zip(outcomes, injected, strict=True)
     flagged = [(found, lens) for found, lens in trials if is_flagged(found, VERDICTS["probable"])]
     errors = [abs(found.delay - abs(lens.delay)) for found, lens in flagged]

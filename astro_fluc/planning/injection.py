@@ -70,12 +70,17 @@ def as_analyzer(lightcurve: Any) -> LensedFluctuation:
 
 
 def stream(rng: Any) -> np.random.Generator:
-    """Not the seed's own numbers, which may be those that simulated the light curve's noise."""
+    """A new generator, since the seed's own numbers may have simulated the light curve's noise."""
     return np.random.default_rng(random_generator(rng).integers(2**63))
 
 
+def recorded_seed(rng: Any) -> Any:
+    """The seed for a table's settings; None for a generator, which no file can hold."""
+    return rng if isinstance(rng, int | np.integer) else None
+
+
 def lenses(delays: Any, mu: Any, separations: Any) -> list[Double]:
-    """One for each combination of these values."""
+    """A lens for each combination of these values."""
     days, ratios = finite("delay", delays, u.day).ravel(), bounded("mu", mu, 0, 1).ravel()
     arcsec = bounded("separation", separations, unit=u.arcsec).ravel()
     if not (len(days) and len(ratios) and len(arcsec)):
@@ -89,13 +94,13 @@ def turned(lens: Double, rng: np.random.Generator) -> Double:
 
 
 def completeness_columns(recovered: Any, trials: int) -> dict[str, Any]:
-    """The share, and Wilson's 68% interval."""
+    """The share of trials that were recovered, and Wilson's 68% interval about it."""
     low, high = binom_conf_interval(recovered, trials)
     return {"completeness": recovered / trials, "completeness_lo": low, "completeness_hi": high}
 
 
 def is_flagged(outcome: Outcome, max_fap: float) -> bool:
-    """By its false-alarm probability or, for a method that gives none, by its verdict."""
+    """Whether an outcome passes: by its ``fap`` or, for a method that gives none, its verdict."""
     return outcome.verdict != "none" if np.isnan(outcome.fap) else outcome.fap < max_fap
 
 

@@ -22,6 +22,7 @@ from astro_fluc.planning.injection import (
     is_flagged,
     is_recovered,
     lenses,
+    recorded_seed,
     stream,
     turned,
 )
@@ -95,9 +96,8 @@ def completeness(
         for _ in range(trials):
             curve = injector.draw(turned(lens, generator), generator)
             outcome = detect(curve, method, *limits, **options)
-            total += is_flagged(outcome, max_fap) * np.array(
-                [1, is_recovered(outcome, lens, tolerance)]
-            )
+            if is_flagged(outcome, max_fap):
+                total += [1, is_recovered(outcome, lens, tolerance)]
             done()
         return total
 
@@ -121,8 +121,7 @@ def completeness(
         **completeness_columns(recovered, n_trials),
         **{"flagged": flagged / n_trials, "n_trials": np.full(len(delay), n_trials)},
     }
-    seed = rng if isinstance(rng, int | np.integer) else None
-    return make_table(columns, [settings | {"n_objects": len(sample), "rng": seed}])
+    return make_table(columns, [settings | {"n_objects": len(sample), "rng": recorded_seed(rng)}])
 
 
 def _sample(lightcurves: Any) -> list[Any]:

@@ -79,5 +79,5 @@ def _explain(posterior: Posterior, found: Summary) -> _Explained:
     variation = blend.conditional(np.empty(0), np.random.default_rng(0))[0].sum(axis=0)
     lens = (series.response(blend.images, blend.psf_scale).T * variation).sum(axis=0)
     rest = Covariance(series.terms, blend.amplitudes, blend.noise, series.rows.value - lens)
-    # With alpha = C⁻¹ y, the part of y that a Gaussian process leaves to its noise is noise * alpha.
+    # With alpha = C⁻¹ y, what a Gaussian process leaves of y to its noise is noise * alpha.
     return _Explained(lens, rest.noise * rest.alpha, np.sqrt(blend.noise))

@@ -7,13 +7,14 @@ import erfa
 import numpy as np
 from astropy import units as u
 
+from astro_fluc.methods.blend.images import direction
 from astro_fluc.methods.rows import Floats, Integers
 from astro_fluc.units import bounded, finite
 
 MOVING_CENTROIDS = ("total", "difference")
-# An equatorial field, which every survey can see, in degrees.
+# This RA and Dec, in degrees, are of an equatorial field, which every survey can see.
 _USUAL_POSITION = (150.0, 2.0)
-# Arcsec. No blend is a degree wide, so more than that is a slip in the unit.
+# No blend is a degree wide, so a larger number of arcsec is a slip in the unit.
 MAX_SEPARATION = 3600.0
 
 
@@ -87,14 +88,12 @@ class Scene:
 
     @property
     def offsets(self) -> Floats:
-        """A row for each light, the first included."""
-        angle = np.radians(np.append(0, self.position_angle))
-        return np.append(0, self.separation)[:, None] * np.column_stack(
-            [np.sin(angle), np.cos(angle)]
-        )
+        """Each light's offset (east, north) from the first, which has a row too."""
+        directions = np.column_stack([*direction(np.append(0, self.position_angle))])
+        return np.append(0, self.separation)[:, None] * directions
 
     def truth(self, delays: Floats) -> dict[str, Any]:
-        """What goes in ``meta``."""
+        """The true geometry, as the light curve's ``meta`` holds it."""
         east, north = self.offsets.T.tolist()
         return {
             "centroid": self.centroid,

@@ -15,6 +15,7 @@ from astro_fluc.units import bounded, positive, random_generator, whole
 
 _START_MJD = 60000.0
 _MOST_YEARS = 1000
+# Rubin visits a field twice in a night. Each pair of bands gets this share of the nights.
 _RUBIN_PAIRS = {"ug": 0.14, "gr": 0.06, "ri": 0.36, "iz": 0.10, "zy": 0.30, "yy": 0.04}
 
 
@@ -70,6 +71,7 @@ def seasonal_cadence(
     spread = mean / 3 if jitter is None else float(bounded("jitter", jitter, 0, mean, u.day))
     if span / mean > MAX_EPOCHS:
         raise ValueError(f"step is too short: the years may hold at most {MAX_EPOCHS:,} steps")
+    # Ten standard deviations more gaps are drawn than are expected, so that they fill the span.
     count = int(span / mean + 10 * np.sqrt(span / mean)) + 1
     gaps = np.full(count, mean)
     if spread:  # Gamma-distributed gaps have the mean and spread asked for, and are never negative.
@@ -128,6 +130,8 @@ def ztf_cadence(years: int = 6, *, rng: int | Generator | None = 0) -> TimeSerie
         The times, from MJD 60000, and ``band``.
     """
     generator = random_generator(rng)
+    # The field is visited on 40% of nights, and then in each band with a chance of 62.5%, which
+    # makes a quarter. The visit in r is an hour after that in g.
     nights = _nights(years, season=240, chance=0.4, rng=generator)
     night, band = np.nonzero(generator.random((len(nights), 2)) < 0.625)
     return _schedule(nights[night] + band / 24, band=np.array(["g", "r"])[band])

@@ -20,6 +20,7 @@ from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.positions import NEGATIVE_SHARE
 from astro_fluc.lightcurve.reading import blaming, table_sheet
 from astro_fluc.methods.rows import Floats, Integers
+from astro_fluc.simulation.astrometry import band_means
 from astro_fluc.units import finite, positive
 
 MAX_EPOCHS = 10**7
@@ -27,16 +28,21 @@ MAX_EPOCHS = 10**7
 
 @dataclass(frozen=True)
 class Epochs:
-    """The rows of a simulation."""
+    """The rows of a simulation.
+
+    ``days`` count from the earliest row. ``band`` is each row's place in the bands' ``amplitudes``
+    and, if they have any, their ``names``. ``noise`` is as `simulate_lightcurve` takes it. The
+    caller gave ``n_given`` epochs, and ``origin`` says which of them each row is.
+    """
 
     time: Time | TimeDelta
-    days: Floats  # Since the earliest.
-    names: NDArray[np.str_] | None  # Of the bands, if they have any.
-    band: Integers  # Each row's place in ``amplitudes`` and ``names``.
+    days: Floats
+    names: NDArray[np.str_] | None
+    band: Integers
     amplitudes: Floats
-    noise: Any  # As simulate_lightcurve takes it.
-    n_given: int  # The epochs that the caller gave,
-    origin: Integers  # and which of them each row is.
+    noise: Any
+    n_given: int
+    origin: Integers
 
     def for_each_row(self, name: str, values: Floats) -> Floats:
         """One value, or one for each of the caller's epochs, as one for each row."""
@@ -85,6 +91,7 @@ def plan_epochs(time: Any, bands: Mapping[str, float] | None, noise: Any) -> Epo
 
 
 def _in_order(by_band: Mapping[str, Any], names: NDArray[np.str_], lack: str) -> list[Any]:
+    """The value for each of ``names``. A key may also be ZTF's own name for a band, such as zg."""
     values = {str(name): value for name, value in by_band.items()}
     values = {usual_band(name, columns.ZTF_BANDS): x for name, x in values.items()} | values
     if missing := [name for name in names if name not in values]:
@@ -140,10 +147,9 @@ def _from_table(table: Any, noise: Any) -> tuple[Any, NDArray[np.str_] | None, A
 def _band_levels(flux: Floats, labels: NDArray[np.str_] | None) -> Floats:
     """The mean flux of each row's band."""
     band = np.zeros(len(flux), int) if labels is None else np.unique(labels, return_inverse=True)[1]
-    count = np.bincount(band)
-    if np.any(np.bincount(band, flux <= 0) > NEGATIVE_SHARE * count):
+    if np.any(np.bincount(band, flux <= 0) > NEGATIVE_SHARE * np.bincount(band)):
         raise DataError(
             "the table's flux is often negative, as difference fluxes are, so its errors cannot be "
             "put as fractions; give noise=table['flux_err'] and the source's flux"
         )
-    return (np.bincount(band, flux) / count)[band]
+    return band_means(flux, band)

@@ -16,7 +16,8 @@ from astro_fluc.methods.rows import Floats
 from astro_fluc.models import DampedRandomWalk
 
 _FEWEST_EPOCHS = 10
-_CHANCE_ADVANTAGE = 4.6  # Noise alone gains this much about once in a hundred times, or less.
+# On noise alone, a walk gains this much log likelihood about once in a hundred times, or less.
+_CHANCE_ADVANTAGE = 4.6
 _WRONG_ERRORS = 2.0  # Error bars are seldom off by more than this factor.
 _REPORTED = ("log_likelihood", "noise_over_errors", "n_outliers")
 

@@ -8,8 +8,8 @@ from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats
 from astro_fluc.models.flares import RISE_SHARES, FlaringSource, mean_duration
 
-_REACH = 20.0  # Rise or decay times from its peak, at which a flare has 2e-9 of its height.
-_MAX_FLARES = 10**7  # Half a gigabyte, and far more than a source has in a lifetime.
+_REACH = 20.0  # A flare ends so many rise or decay times from its peak, at 2e-9 of its height.
+_MAX_FLARES = 10**7  # So many take half a gigabyte, and no source has them in a lifetime.
 
 
 def draw_flares(source: FlaringSource, times: Floats, rng: Generator) -> u.Quantity:

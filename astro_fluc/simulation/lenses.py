@@ -18,9 +18,9 @@ from astro_fluc.simulation.astrometry import MAX_SEPARATION
 from astro_fluc.units import bounded, to_value, whole
 
 _MAX_IMAGES = 100
-# What a table has for each image, before the image's number, and the unit if it gives none.
+# A table has these columns for each image, as x1, x2 and so on, by default in these units.
 _PER_IMAGE = {"x": u.arcsec, "y": u.arcsec, "mu": u.one, "t": u.day}
-# What it may have for each lens, by the names that the column may have.
+# It may have these facts of each lens, in a column whose name matches the pattern.
 _PER_LENS = {"redshift": "redshift|z_src|z_source", "magnitude": r"magnitude|mag|[ugrizy]_total"}
 
 
@@ -71,9 +71,8 @@ class RandomLenses:
         else:
             delays = rng.uniform(*self._delays, size)
         mu = rng.uniform(*self._mu, size)
-        return MockLens(
-            delays, mu, sky.uniform(*self._separations, size), sky.uniform(0, 360, size)
-        )
+        separation = sky.uniform(*self._separations, size)
+        return MockLens(delays, mu, separation, sky.uniform(0, 360, size))
 
 
 class TableLenses:

@@ -21,10 +21,11 @@ from astro_fluc.simulation.sources import describe, draw
 from astro_fluc.units import bounded, finite, positive, random_generator, whole
 
 MIMICS = ("star", "host", "pair")
-# The rms of the log of a galaxy's light in a point's photometry, where no seeing is simulated.
+# Where no seeing is simulated, the host mimic's light scatters by this much in its logarithm.
 _HOST_SEEING_SCATTER = 0.05
 _MICROLENSING_TIME = 1000 * u.day
 _GALAXY_SIZE = 1.0  # The FWHM in arcsec of a massive galaxy at a redshift of about a half.
+_MAX_MAGNITUDES = 100  # A larger variation is a slip in the amplitude, and might overflow.
 _MAX_IMAGES = 1000  # No lens has more than a dozen.
 _MAX_VALUES = 4 * MAX_EPOCHS  # Every image is held at every epoch; this allows the longest quad.
 
@@ -172,6 +173,7 @@ def simulate_lightcurve(
 
     correlation = float(bounded("band_correlation", band_correlation, 0, 1))
 
+    # A seed must keep its curve, so the order in which random numbers are drawn may not change.
     def quasar(arrivals: Floats, ratios: Floats) -> Floats:
         variation = _variation(source, epochs, arrivals, correlation, generator)
         images = level.value * ratios[:, None] * _relative_flux("the source", variation, level)
@@ -237,9 +239,9 @@ def simulate_lightcurve(
         if weather and not np.ndim(given):
             blur = blur * weather.position_noise
         jitter = (blur * inflation)[:, None] * generator.standard_normal((len(blend), 2))
-        measured, offset, growth = scene.observe(light, observed, jitter)
+        measured, offset, amplification = scene.observe(light, observed, jitter)
         columns["flux"] = measured * level.unit
-        columns |= scene.columns(offset, blur * growth * error_scale)
+        columns |= scene.columns(offset, blur * amplification * error_scale)
         meta |= scene.truth(arrivals[1:])
     if weather:
         columns["seeing"] = weather.fwhm * u.arcsec
@@ -325,6 +327,7 @@ def _lens(delays: Any, mu: Any, n_epochs: int) -> tuple[Floats, Floats]:
 
 
 def _level(flux: Any) -> u.Quantity:
+    """The first image's mean as a linear flux, which has the unit of the result."""
     if isinstance(flux, u.Magnitude):
         flux = flux.physical
     unit = getattr(flux, "unit", u.one)
@@ -348,10 +351,11 @@ def _variation(
 
 
 def _relative_flux(name: str, variation: u.Quantity, level: u.Quantity) -> Floats:
+    """A variation in magnitudes, in flux or as a fraction, as a factor on the flux ``level``."""
     if variation.unit.is_equivalent(u.mag):
         magnitudes = variation.to_value(u.mag)
-        if np.abs(magnitudes).max() > 100:
-            raise ValueError(f"{name} varies by over 100 mag; lower its amplitude")
+        if np.abs(magnitudes).max() > _MAX_MAGNITUDES:
+            raise ValueError(f"{name} varies by over {_MAX_MAGNITUDES} mag; lower its amplitude")
         return np.exp(-FRACTION_PER_MAG * magnitudes)
     return 1 + _in_unit(name, variation, level.value, level.unit) / level.value
 
@@ -377,6 +381,7 @@ def _in_unit(name: str, value: u.Quantity, reference: Any, unit: u.UnitBase) -> 
 
 
 def _as_flux(name: str, value: Any, blend: Floats, unit: u.UnitBase) -> Floats:
+    """An argument that is a flux, or a fraction of the blend's mean, as a plain flux."""
     given = getattr(value, "unit", None) or u.one
     if isinstance(given, u.FunctionUnitBase):
         raise u.UnitsError(

@@ -22,7 +22,7 @@ from astro_fluc.units import random_generator, whole
 
 _MU_RANGE = (0.3, 1.0)
 _DELAY_RANGE = (10, 120) * u.day
-# What each named set gives where the caller says nothing; made on use, as Time is slow to make.
+# Each named set has these defaults. They are made on use, since a Time is slow to make.
 _SETS: dict[str, Callable[[], dict[str, Any]]] = {
     "clean": lambda: {"cadence": regular_cadence(), "noise": 1e-4},
     "daily": lambda: {"cadence": regular_cadence(), "noise": 0.02},
@@ -49,7 +49,7 @@ _USUAL = _RANGES | {"source": DampedRandomWalk(316 * u.day, 0.2 * u.mag)}
 _POSITIONS = ("position", "astrometric_noise", "centroid", "seeing")
 
 
-# What comes with a seeing. Each has a stream of its own, which leaves the sources as they were.
+# A seeing brings these two. Each has a stream of its own, which leaves the sources as they were.
 def _galaxy(rng: Generator) -> float:
     return rng.spawn(1)[0].uniform(0.02, 0.15)
 
@@ -171,6 +171,7 @@ class Population(Sequence):
         elif idle := [key for key in _RANGES if key in given]:
             raise ValueError(f"{idle[0]} does not apply to a table of lenses; select its rows")
         else:
+            # The streams 0 and 1 are those of the unlensed and the lensed members.
             self._lenses = TableLenses(lenses, np.random.default_rng([self._seed, 2]))
         wanted = any(options.get(key) is not None for key in _POSITIONS)
         if wanted and not self._lenses.has_positions:

@@ -10,13 +10,20 @@ from astro_fluc.methods.rows import Floats
 
 Spectrum = Callable[[Floats], Floats]
 
-LOWEST_FREQUENCY = 1e-12  # Per day: slower than anything that a quasar has had time to do.
-HIGHEST_FREQUENCY = 1440.0  # Per day: an exposure averages out whatever is faster.
+# Frequencies are in cycles a day.
+LOWEST_FREQUENCY = 1e-12  # No quasar has had time to vary more slowly.
+HIGHEST_FREQUENCY = 1440.0  # An exposure of a minute averages out whatever is faster.
 _SLOW_CYCLES = 4  # Waves with fewer cycles than this in the span are too coarse for an FFT.
+_WAVES_PER_STEP = 8  # The FFT then reaches four cycles in the median step between epochs.
+_FEWEST_WAVES, _MOST_WAVES_PER_EPOCH = 1024, 16  # Clustered epochs would ask for too many.
+_OVERSAMPLING = 4  # The FFT's grid is so much finer than its waves need, for the splines' sake.
+_BINS_PER_E_FOLD = 8  # The slow and the fast waves lie so densely in the logarithm of frequency.
+_DRIFT_CYCLES = 1e-3  # A wave with fewer cycles in the span is all but a constant.
 
 
 @compiled
 def _recurse(memory: Floats, kicks: Floats) -> Floats:
+    """The autoregression x[i] = memory[i] x[i - 1] + kicks[i]."""
     values = kicks.copy()
     for i in range(1, len(values)):
         values[i] += memory[i] * values[i - 1]
@@ -24,7 +31,10 @@ def _recurse(memory: Floats, kicks: Floats) -> Floats:
 
 
 def damped_walk(times: Floats, tau: float, rng: Generator) -> Floats:
-    """An exact, stationary damped random walk of unit variance at sorted times."""
+    """An exact, stationary damped random walk of unit variance at sorted times.
+
+    Over a step Δt it keeps exp(-Δt / τ) of its value, and gains a variance of 1 - exp(-2 Δt / τ).
+    """
     steps = np.diff(times, prepend=-np.inf) / tau
     kicks = np.sqrt(-np.expm1(-2 * steps)) * rng.standard_normal(len(times))
     return _recurse(np.exp(-steps), kicks)
@@ -56,7 +66,8 @@ def from_spectrum(times: Floats, spectrum: Spectrum, rng: Generator) -> Floats:
     spacing = np.median(np.diff(times)) if len(times) > 1 else span
     resolution = 1 / (2 * span)
     low = _SLOW_CYCLES / span
-    wanted = np.clip(8 * span / spacing, 1024, 1024 + 16 * len(times))
+    most = _FEWEST_WAVES + _MOST_WAVES_PER_EPOCH * len(times)
+    wanted = np.clip(_WAVES_PER_STEP * span / spacing, _FEWEST_WAVES, most)
     n_waves = next_fast_len(int(wanted))
     return (
         _slow_waves(times, spectrum, span, low, rng)
@@ -66,12 +77,13 @@ def from_spectrum(times: Floats, spectrum: Spectrum, rng: Generator) -> Floats:
 
 
 def _amplitudes(variance: Floats, rng: Generator) -> np.ndarray:
+    """Complex Gaussian amplitudes, for waves whose real parts have these variances."""
     return np.sqrt(variance) * rng.standard_normal(2 * len(variance)).view(complex)
 
 
 def _log_bins(low: float, high: float, offset: float) -> tuple[Floats, Floats]:
     """A frequency ``offset`` of the way through each of many narrow bins, and its bandwidth."""
-    count = int(np.ceil(8 * np.log(high / low)))
+    count = int(np.ceil(_BINS_PER_E_FOLD * np.log(high / low)))
     step = np.log(high / low) / count
     frequency = low * np.exp(step * (np.arange(count) + offset))
     return frequency, frequency * step
@@ -80,12 +92,13 @@ def _log_bins(low: float, high: float, offset: float) -> tuple[Floats, Floats]:
 def _slow_waves(
     times: Floats, spectrum: Spectrum, span: float, high: float, rng: Generator
 ) -> Floats:
+    """The waves below the frequency ``high``, summed one by one."""
     frequency, width = _log_bins(LOWEST_FREQUENCY, high, rng.random())
     variance = spectrum(frequency) * width
     # Where the variance grows without limit at low frequencies, only changes have a meaning.
     stationary = variance[0] <= 0.99 * variance[1] or variance[0] == 0
     if not stationary:
-        variance[frequency < 1e-3 / span] = 0
+        variance[frequency < _DRIFT_CYCLES / span] = 0
     amplitude = _amplitudes(variance, rng)
 
     def waves(at: Floats) -> Floats:
@@ -105,7 +118,7 @@ def _wave_comb(
     harmonic = np.arange(count)
     carrier = low + rng.random() * resolution
     amplitude = _amplitudes(spectrum(carrier + harmonic * resolution) * resolution, rng)
-    size = 4 * count
+    size = _OVERSAMPLING * count
     # Dividing by the cubic spline's response undoes its smoothing.
     grid = np.fft.ifft(amplitude / np.sinc(harmonic / size) ** 4, size, norm="forward")
     values = map_coordinates(grid, [times * resolution * size], mode="grid-wrap", prefilter=False)

@@ -9,11 +9,14 @@ from astropy.stats import binom_conf_interval
 from astropy.table import MaskedColumn, QTable, Table, vstack
 from numpy.typing import NDArray
 
+from astro_fluc.io.sheet import floats
 from astro_fluc.methods.delays import is_right, pair_delays
+from astro_fluc.methods.evidence.false_alarms import VERDICTS
 from astro_fluc.methods.rows import Floats
 from astro_fluc.units import bounded, to_value
 
-_VERDICTS = ("strong", "probable", "possible")
+_VERDICTS = tuple(VERDICTS)  # The strongest comes first.
+_NULLS_PER_ALARM = 100  # recall_at_1pct lets one in so many unlensed curves pass.
 
 
 def score_detections(
@@ -75,16 +78,16 @@ def score_detections(
     pairs = pair_delays(np.column_stack([np.zeros(len(true)), true]))
     right = is_right(found, pairs, float(bounded("tolerance", tolerance))).any(axis=1)
     flagged = _flagged(results, min_verdict, max_fap)
-    score = np.nan_to_num(_filled(_column(results, "score")), nan=-np.inf, neginf=-np.inf)
+    score = np.nan_to_num(floats(_column(results, "score")), nan=-np.inf, neginf=-np.inf)
     null = np.sort(score[~lensed])[::-1]
-    passing = right & (score > (null[len(null) // 100] if len(null) else np.inf))
+    passing = right & (score > (null[len(null) // _NULLS_PER_ALARM] if len(null) else np.inf))
 
     n_lensed, n_recovered = lensed.sum(), np.sum(flagged & right)
     shares = {
         "recall": (n_recovered, n_lensed),
         "precision": (n_recovered, flagged.sum()),
         "false_positive_rate": (np.sum(flagged & ~lensed), len(null)),
-        "recall_at_1pct": (passing.sum(), n_lensed if len(null) >= 100 else 0),
+        "recall_at_1pct": (passing.sum(), n_lensed if len(null) >= _NULLS_PER_ALARM else 0),
     }
     table = QTable(meta={"confidence": confidence})
     for name, (count, total) in shares.items():
@@ -115,14 +118,9 @@ def _column(results: Table, name: str) -> Any:
     return results[name]
 
 
-def _filled(values: Any) -> Floats:
-    """Plain numbers, with NaN for whatever is masked."""
-    return np.where(getattr(values, "mask", False), np.nan, np.array(values, dtype=float))
-
-
 def _days(name: str, values: Any) -> Floats:
     unit = getattr(values, "unit", None) or u.day
-    return to_value(name, _filled(values) * unit, u.day)
+    return to_value(name, floats(values) * unit, u.day)
 
 
 def _flagged(results: Table, min_verdict: str, max_fap: float | None) -> NDArray[np.bool_]:
@@ -132,7 +130,7 @@ def _flagged(results: Table, min_verdict: str, max_fap: float | None) -> NDArray
         verdict = _column(results, "verdict")
         accepted = _VERDICTS[: _VERDICTS.index(min_verdict) + 1]
         return np.isin(np.array(verdict).astype(str), accepted) & ~np.ma.getmaskarray(verdict)
-    fap = _filled(_column(results, "fap"))
+    fap = floats(_column(results, "fap"))
     if np.isnan(fap).all():
         raise ValueError("max_fap needs results with a fap, and these have none")
     return fap < bounded("max_fap", max_fap, 0, 1)

@@ -15,9 +15,9 @@ from astro_fluc.simulation.epochs import Epochs
 from astro_fluc.simulation.sources import draw
 from astro_fluc.units import bounded
 
-USUAL_SCATTER = 0.22  # Of ln(seeing), about what Rubin expects. ZTF's is 0.20.
+USUAL_SCATTER = 0.22  # Rubin expects about this rms of ln(seeing), and ZTF has 0.20.
 _WEATHER_TIME = 0.5 * u.day  # One night's exposures share their seeing; the next night's hardly do.
-_SHARPEST = 1e-3  # Arcsec. Anything less is a slip in the unit, or a zero for a missing value.
+_SHARPEST = 1e-3  # Fewer arcsec than this are a slip in the unit, or a zero for a missing value.
 # The share of a position's variance that is the sky's noise, at the median seeing. The rest is a
 # floor, from the atmosphere and the calibration.
 _SKY_SHARE = 0.36

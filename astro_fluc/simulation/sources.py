@@ -14,6 +14,7 @@ from astro_fluc.models.base import PER_DAY
 from astro_fluc.simulation import processes
 from astro_fluc.simulation.flares import draw_flares
 
+# These sources are drawn exactly, from epoch to epoch. Any other is drawn from its spectrum.
 _EXACT: dict[type, Callable[[Floats, float, Generator], Floats]] = {
     DampedRandomWalk: processes.damped_walk,
     RandomWalk: processes.random_walk,

@@ -20,8 +20,8 @@ OK = "ok"
 POSITION = {"ra": float, "dec": float}
 _FINDINGS = {**SUMMARY_COLUMNS, "kind": str, "p_lens": float}
 COLUMNS = {"id": str, "status": str, **_FINDINGS, "n_epochs": int, "notes": str, **POSITION}
-_MAX_STATUS = 300
-_READ_AHEAD = 8
+_MAX_STATUS = 300  # A column of text is as wide as its longest cell, so an error's text is cut.
+_OBJECTS_READ_AHEAD = 8
 
 
 class ChangedInputError(ValueError):
@@ -43,18 +43,18 @@ def analyse(
 
 def _read_ahead(chunk: Chunk) -> Iterator[list[Item]]:
     """Reading a few objects in a row keeps the reader's code in the processor's cache."""
-    for start in range(0, len(chunk), _READ_AHEAD):
-        yield from [list(read()) for read in chunk[start : start + _READ_AHEAD]]
+    for start in range(0, len(chunk), _OBJECTS_READ_AHEAD):
+        yield from [list(read()) for read in chunk[start : start + _OBJECTS_READ_AHEAD]]
 
 
 def _row(name: str, data: Observations | str, settings: Settings) -> Row:
-    row: Row = {"id": _printable(name), "method": settings.method}
+    row: Row = {"id": _escaped(name), "method": settings.method}
     try:
         if isinstance(data, str):
             raise DataError(data)
         prepared, outcome = settings.detect(data)
     except DataError as error:
-        return row | {"status": _printable(" ".join(str(error).split()))[:_MAX_STATUS]}
+        return row | {"status": _escaped(" ".join(str(error).split()))[:_MAX_STATUS]}
     except Exception as error:
         error.add_note(f"This was raised while analysing the object {name!r}.")
         raise
@@ -64,19 +64,21 @@ def _row(name: str, data: Observations | str, settings: Settings) -> Row:
         values |= {"kind": max(chances, key=chances.__getitem__), "p_lens": chances["lens"]}
     if astrometry := prepared.photometry.astrometry:
         values |= {"ra": astrometry.ra, "dec": astrometry.dec}
-    for key, kind in (_FINDINGS | POSITION).items():
-        if key in values and (kind is not float or not math.isnan(values[key])):
-            row[key] = kind(values[key])
-    notes = [*data.notes, *["noise estimated"] * prepared.settings["noise_estimated"]]
-    if outcome.method != settings.method:
+    for key, type_ in (_FINDINGS | POSITION).items():
+        if key in values and (type_ is not float or not math.isnan(values[key])):
+            row[key] = type_(values[key])
+    notes = list(data.notes)
+    if prepared.settings["noise_estimated"]:
+        notes.append("noise estimated")
+    if outcome.method != settings.method:  # The first flag says why the flux alone was used.
         notes.append(outcome.flags[0])
-    row["notes"] = _printable("; ".join(notes))
+    row["notes"] = _escaped("; ".join(notes))
     if prepared.advice:
         row["advice"] = prepared.advice
     return row | {"status": OK, "n_epochs": len(prepared.photometry.time)}
 
 
-def _printable(text: str) -> str:
+def _escaped(text: str) -> str:
     """Escape control characters and a file name's stray bytes, which no table format holds."""
     if text.isprintable():
         return text
@@ -85,7 +87,7 @@ def _printable(text: str) -> str:
 
 def _check_unchanged(chunk: Chunk, saved: Rows) -> None:
     before = [row for rows in saved for row in rows]
-    now = [(_printable(name), data) for read in chunk for name, data in read()]
+    now = [(_escaped(name), data) for read in chunk for name, data in read()]
     for row, (name, data) in zip(before, now, strict=False):
         if row["id"] != name:
             raise ChangedInputError(f"the object {name!r} stands where {row['id']!r} did")

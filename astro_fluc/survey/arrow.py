@@ -13,8 +13,7 @@ from astro_fluc.methods.rows import Integers
 from astro_fluc.survey.grouping import Grouping, read_objects
 from astro_fluc.survey.objects import Chunk, Item, rows_of_each
 
-# Keeps a chunk cheap to send.
-_CHUNK_BYTES = 4_000_000
+_CHUNK_BYTES = 4_000_000  # A larger chunk is halved, so that each is cheap to send to a worker.
 
 
 def bare(table: pa.Table) -> Sheet:

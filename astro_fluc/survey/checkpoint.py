@@ -58,7 +58,7 @@ class Checkpoint:
 
     @property
     def chunk_size(self) -> int:
-        """That of the run which began the checkpoint, since chunks are saved by their number."""
+        """The chunk size of the run that began the checkpoint, since chunks are saved by number."""
         return self._manifest["chunk_size"]
 
     @property
@@ -77,18 +77,19 @@ class Checkpoint:
             rows = json.loads((self.folder / f"chunk-{index}.json").read_bytes())
         except (FileNotFoundError, ValueError):
             return None
-        return _stamped(rows, self._manifest["version"])
+        return _with_version(rows, self._manifest["version"])
 
     def save(self, index: int, rows: Rows) -> None:
         """Write a chunk whole or not at all."""
-        if not self._started:  # Not sooner, so that a mistyped option leaves nothing to resume.
+        # The manifest waits for the first chunk, so that a mistyped option leaves nothing behind.
+        if not self._started:
             self._write(_MANIFEST, self._manifest)
             self._started = True
-        self._write(f"chunk-{index}.json", _stamped(rows, __version__))
+        self._write(f"chunk-{index}.json", _with_version(rows, __version__))
 
     def check_complete(self, n_chunks: int) -> None:
         """Refuse a stream that ended before the objects that were saved from it."""
-        if any(int(path.stem.partition("-")[2]) >= n_chunks for path in _chunks(self.folder)):
+        if any(int(_number(path)) >= n_chunks for path in _chunks(self.folder)):
             raise self.refusal("there are fewer objects now")
 
     def refusal(self, reason: object) -> ValueError:
@@ -102,7 +103,8 @@ class Checkpoint:
         try:
             saved = json.loads((self.folder / _MANIFEST).read_bytes())
             if saved["format"] <= FORMAT_VERSION:
-                return {key: ({"stamp": None} | saved)[key] for key in self._manifest}
+                saved = {"stamp": None} | saved  # The first releases wrote no stamp.
+                return {key: saved[key] for key in self._manifest}
         except (ValueError, KeyError, TypeError):
             raise self.refusal(f"its {_MANIFEST} is damaged") from None
         raise ValueError(
@@ -147,9 +149,13 @@ def remove_checkpoint(folder: Path) -> None:
         folder.rmdir()
 
 
-def _stamped(rows: Rows, version: str) -> Rows:
+def _with_version(rows: Rows, version: str) -> Rows:
     return [[{"version": version} | row for row in each] for each in rows]
 
 
 def _chunks(folder: Path) -> Iterator[Path]:
-    return (path for path in folder.glob("chunk-*.json") if path.stem[6:].isdecimal())
+    return (path for path in folder.glob("chunk-*.json") if _number(path).isdecimal())
+
+
+def _number(path: Path) -> str:
+    return path.stem.removeprefix("chunk-")

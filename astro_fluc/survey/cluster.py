@@ -12,9 +12,9 @@ from astropy.utils.exceptions import AstropyUserWarning
 from astro_fluc._version import __version__
 
 RESUME = "with a checkpoint, run the same search again to resume"
-# Seconds without a worker before a warning: longer than Dask takes to restart one.
+# A warning comes after so many seconds without a worker. Dask restarts one in less.
 WARN_AFTER = 15.0
-# Seconds without an answer before a scheduler counts as lost: a busy one pauses for far less.
+# A scheduler counts as lost after so many seconds without an answer. A busy one pauses far less.
 LOST_AFTER = 120.0
 
 
@@ -28,11 +28,11 @@ class Cluster(Executor):
         self._last_seen, self._warned = time.monotonic(), False
 
     def check_workers(self) -> None:
-        """Refuse the workers that are there now, if need be, before any work is sent."""
+        """Raise ImportError, before any work is sent, if a present worker lacks this release."""
         if self.threads():
             with self._connected():
                 answers = self._client.run(self._run, None, on_error="return")
-            # One that merely failed to answer is checked with its first task.
+            # A worker that merely failed to answer is checked with its first task.
             if wrong := [each for each in answers.values() if isinstance(each, ImportError)]:
                 raise ImportError(f"{wrong[0]} ({len(wrong)} of {len(answers)} workers are unfit)")
 

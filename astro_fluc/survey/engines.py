@@ -23,14 +23,13 @@ from astropy import units as u
 from astro_fluc.survey.cluster import RESUME, Cluster, lost_scheduler
 from astro_fluc.units import positive
 
-# A label that stays here, and a function that may run anywhere.
+# A task is a label, which stays in this process, and a function, which may run anywhere.
 Task = tuple[Any, Callable[[], Any]]
 Results = Generator[tuple[Any, Any], None, None]
 
-_THREAD_LIMITS = ("OMP", "OPENBLAS", "MKL")
+_THREADED_LIBRARIES = ("OMP", "OPENBLAS", "MKL")
 _DIED = f"a worker process died, perhaps for lack of memory; {RESUME}"
-# Seconds between looks at the workers while nothing finishes.
-_POLL = 1.0
+_POLL = 1.0  # While nothing finishes, the workers are looked at once in so many seconds.
 
 
 def choose_engine(
@@ -81,9 +80,10 @@ def _in_processes(tasks: Iterable[Task], count: int) -> Results:
 def _start_worker() -> None:
     from threadpoolctl import threadpool_limits
 
-    # The first is for libraries that are loaded already, the second for those to come.
+    # The workers fill the cores, so each keeps to one thread. The call limits the libraries that
+    # are loaded already, and the variables limit those to come.
     threadpool_limits(1)
-    os.environ.update({f"{name}_NUM_THREADS": "1" for name in _THREAD_LIMITS})
+    os.environ.update({f"{name}_NUM_THREADS": "1" for name in _THREADED_LIBRARIES})
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the parent to handle.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
 
@@ -119,7 +119,7 @@ def _submit(tasks: Iterable[Task], executor: Executor, workers: Callable[[], int
     def finished() -> Results:
         while not (done := wait(pending, _POLL, FIRST_COMPLETED).done):
             workers()  # A cluster in trouble says so here.
-        # Good results first, so that they are saved before a failure is raised.
+        # Good results come first, so that they are saved before a failure is raised.
         for future in sorted(done, key=lambda each: each.cancelled() or bool(each.exception())):
             yield pending.pop(future), future.result()
 
@@ -129,7 +129,7 @@ def _submit(tasks: Iterable[Task], executor: Executor, workers: Callable[[], int
             pending[executor.submit(run)] = label
             if len(pending) >= limit:
                 limit = 2 * max(workers(), 1)  # A cluster may grow or shrink.
-        except (OSError, BrokenExecutor):
+        except (OSError, BrokenExecutor):  # What has finished is handed over to be saved first.
             if any(future.done() for future in pending):
                 yield from finished()
             raise

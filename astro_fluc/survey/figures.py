@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from astropy.table import Table
 
 from astro_fluc.exceptions import DataWarning
-from astro_fluc.io.output import atomic_path, check_folder, check_writable, make_folder
+from astro_fluc.io.output import atomic_path, make_folder
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.survey.overview import plot_survey
 from astro_fluc.survey.shortlist import Candidate, Shortlist
@@ -40,21 +40,15 @@ class Plots:
     """A folder with a search's figures, and with none of an earlier search's."""
 
     def __init__(self, folder: Path) -> None:
-        self._folder = folder
+        self.folder = folder
 
     def files(self) -> list[Path]:
         """The files in the folder that have the name of one of our figures."""
-        return sorted([*self._folder.glob(_OVERVIEW), *self._folder.glob("candidate_*.png")])
-
-    def check(self, overwrite: bool) -> None:
-        """Raise OSError now if the figures could not be written."""
-        check_folder(self._folder)
-        for path in self.files():
-            check_writable(path, overwrite)
+        return sorted([*self.folder.glob(_OVERVIEW), *self.folder.glob("candidate_*.png")])
 
     def write(self, results: Table, shortlist: Shortlist, overwrite: bool) -> None:
         """Write the figures. They are named by rank, so that no identifier reaches a path."""
-        make_folder(self._folder)
+        make_folder(self.folder)
         if overwrite:  # The old figures go first, so that a run that is stopped leaves no mixture.
             self._remove_ours(self.files())
         written = {
@@ -63,13 +57,13 @@ class Plots:
         }
         written.add(self._save(plot_survey(results), _OVERVIEW, overwrite))
         if left := self._remove_ours([path for path in self.files() if path not in written]):
-            message = f"{self._folder} also holds {listed(left)}, which this search did not draw"
+            message = f"{self.folder} also holds {listed(left)}, which this search did not draw"
             warnings.warn(message, DataWarning, stacklevel=3)
 
     def _save(self, figure: "Figure", name: str, overwrite: bool) -> Path:
-        with atomic_path(self._folder / name, overwrite, again=True) as scratch:
+        with atomic_path(self.folder / name, overwrite, again=True) as scratch:
             save_png(figure, scratch, metadata={"Software": _signature(name)})
-        return self._folder / name
+        return self.folder / name
 
     @staticmethod
     def _remove_ours(paths: list[Path]) -> list[str]:
@@ -81,7 +75,7 @@ class Plots:
 
 
 def _signature(name: str) -> str:
-    """Marks a PNG file as ours. It has the file's name, so that a renamed copy is the user's."""
+    """The mark of a PNG file of ours. It holds the file's name, so a renamed copy is the user's."""
     return f"astro_fluc search, {name}"
 
 

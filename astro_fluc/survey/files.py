@@ -20,7 +20,7 @@ from astro_fluc.survey.objects import Item, Survey, each_object
 
 Group = str | re.Pattern[str] | Callable[[Path], object]
 
-# What lies about in a folder of light curves. Anything else is tried, and costs a row at worst.
+# Such files lie about among light curves. Any other file is tried, and costs a row at worst.
 _NOT_DATA = re.compile(
     r"^(readme|licen[cs]e|_success$|_(common_)?metadata$|thumbs\.db$|desktop\.ini$|index\.html$)"
     r"|\.(png|jpe?g|svg|pdf|md|rst|py|ipynb|sh|log)$",
@@ -31,7 +31,7 @@ _SUFFIX = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{1,6})?(\.gz)?$", re.IGNORECASE)
 
 def find_files(places: Sequence[str], own: Sequence[Path] = ()) -> list[str]:
     """The sorted absolute paths in files, folders and globs, less the search's ``own`` output."""
-    skipped = {spelling(path) for path in own for spelling in (os.path.abspath, os.path.realpath)}
+    skipped = {resolve(path) for path in own for resolve in (os.path.abspath, os.path.realpath)}
     found: set[str] = set()
     for place in places:
         path = os.path.abspath(Path(place).expanduser())  # noqa: PTH100 (links keep their names)

@@ -20,7 +20,7 @@ from astro_fluc.lightcurve.reading import attempt, blaming
 from astro_fluc.methods.rows import Floats, Integers
 from astro_fluc.survey.objects import NO_IDENTIFIER, Item, Reader, Survey, each_object, rows_of_each
 
-# What names the rows of a catalogue that has no usual identifier.
+# One of these columns names the rows of a catalogue that has no usual identifier.
 _ROW_NAMES = ("oid", "_healpix_29")
 
 
@@ -28,7 +28,7 @@ _ROW_NAMES = ("oid", "_healpix_29")
 class Grouping:
     """The columns, as the table itself names them, that say whose each row is.
 
-    ``sky`` has those of the position if identifiers are to be joined by it.
+    ``sky`` has the columns of the position, if identifiers are to be joined by it.
     """
 
     id_column: str
@@ -61,6 +61,7 @@ class Grouping:
                 f"{option('join_radius')} needs columns of position, such as ra and dec"
             )
         _warn_if_split(plain, name, options)
+        # The columns were found under their plain names, but are read under the table's own.
         given = {x: x for x in sample.names} | {
             plain.former[x]: x for x in sample.names if x in plain.former
         }
@@ -88,8 +89,8 @@ class Grouping:
         if not (self.sky and names):
             return names, codes
         leaders = Sheet({"id": self.joined(names, self.centres(sheet, codes))}, len(names))
-        names, places = leaders.encoded("id")
-        return names, places[codes]
+        names, leader_of = leaders.encoded("id")
+        return names, leader_of[codes]
 
 
 def _encoded(sheet: Sheet, name: str) -> tuple[list[str], Integers]:
@@ -105,6 +106,7 @@ def _encoded(sheet: Sheet, name: str) -> tuple[list[str], Integers]:
 
 
 def _warn_if_split(plain: Sheet, name: str, options: Options) -> None:
+    """Warn if the identifiers are those of bands or fields, as ZTF's are, and are not joined."""
     with suppress(DataError):  # Formats that need the values of nested columns have no aliases.
         layout = options.format_of(plain)[1].layout(plain.take(np.arange(min(plain.length, 1))))
         if name == layout.alias == layout.instrument and not options.join_radius:

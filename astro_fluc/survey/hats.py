@@ -18,9 +18,10 @@ from astro_fluc.survey.grouping import Grouping
 from astro_fluc.survey.objects import Chunk, InPlace, Item, Survey, hold
 from astro_fluc.survey.settings import Settings
 
+# A folder with one of these files is a HATS catalogue or collection.
 _MARKERS = ("collection.properties", "hats.properties", "properties")
-_OBJECTS_AT_ONCE = 100
-# A Path leaves one of the two slashes.
+_OBJECTS_AT_ONCE = 100  # A partition is interpreted in such chunks, which bounds the memory.
+# A URL that has been through a Path has lost one of its two slashes.
 _URL = re.compile(r"^(https?|s3|gc?s|abfs):/+")
 
 
@@ -58,27 +59,28 @@ def catalog_source(catalog: Any, options: Options) -> Survey:
 
     grouping, partitions = _grouping(catalog, options), catalog.to_delayed()
     count = catalog.hc_structure.catalog_info.total_rows or None
-    a_partition, run = (count or 0) // max(len(partitions), 1), secrets.token_hex(8)
+    per_partition = (count or 0) // max(len(partitions), 1)
+    run = secrets.token_hex(8)  # This tells what a worker holds from what another search left it.
 
     def streamed(size: int) -> Iterator[Chunk]:
         for partition in partitions:
             yield from chunks_of(to_arrow(partition.compute(scheduler=dask.get)), grouping, size)
 
     def in_place(size: int) -> Iterator[Chunk]:
-        n_shares = max(math.ceil(a_partition / size), 1)
+        n_shares = max(math.ceil(per_partition / size), 1)
         for each in partitions:  # A selection may hold functions that only cloudpickle can send.
             steps = cloudpickle.dumps((cull(each.dask, [each.key])[0], each.key))
             for share in range(n_shares):
                 yield [partial(_read, (run, each.key), steps, share, n_shares, grouping)]
 
-    # A partition's key is a digest of every step that was applied to the catalogue.
     folder = catalog.hc_structure.catalog_base_dir
     # A leaf has any suffix, or is a folder. Those at a URL cannot be stamped, and are read again.
     paths = Path(str(folder)).rglob("*") if folder else ()
     files = sorted(str(path) for path in paths if "Npix=" in str(path) and path.is_file())
+    # A partition's key is a digest of every step that was applied to the catalogue.
     stamp = f"{[each.key for each in partitions[:1]]} {stamp_of(files) if files else run}"
     pixels = list(map(str, catalog.get_healpix_pixels()))
-    return Survey(streamed, count, pixels, InPlace(in_place, a_partition, stamp))
+    return Survey(streamed, count, pixels, InPlace(in_place, per_partition, stamp))
 
 
 def _read(key: Any, steps: bytes, share: int, n_shares: int, grouping: Grouping) -> Iterator[Item]:
@@ -171,8 +173,8 @@ def _search_partition(frame: Any, grouping: Grouping, settings: Settings) -> Any
     # LSDB needs the catalogue's own positions under their own names.
     added = [name for name in COLUMNS if name not in POSITION or name not in result.columns]
     result = result.rename(columns={name: f"{name}_catalog" for name in added})
-    kinds = {str: pa.string(), float: pa.float64(), int: pa.int64()}
+    types = {str: pa.string(), float: pa.float64(), int: pa.int64()}
     for name in added:
-        values = pa.array([row.get(name) for row in rows], kinds[COLUMNS[name]])
+        values = pa.array([row.get(name) for row in rows], types[COLUMNS[name]])
         result[name] = pd.arrays.ArrowExtensionArray(values)
     return result

@@ -14,7 +14,7 @@ from astro_fluc.lightcurve import Observations
 
 # Every other field of Observations counts, so that a new one cannot be forgotten.
 _UNREAD_BY_METHODS = {"notes", "meta", "given_time"}
-_DIGITS = 16  # Hexadecimal ones: 64 bits, which no change matches by chance.
+_DIGITS = 16  # So many hexadecimal digits are 64 bits, which no change matches by chance.
 
 
 def identity(data: Observations | str) -> dict[str, Any]:

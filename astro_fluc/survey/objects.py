@@ -16,11 +16,11 @@ from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.reading import attempt, blaming
 from astro_fluc.methods.rows import Integers
 
-# An object's identifier, and its rows or the reason why it has none.
+# An item is an object's identifier, with its rows or the reason why it has none.
 Item = tuple[str, Observations | str]
-# Reads one object, or several that are stored together. It can be pickled.
+# A reader gives one object, or several that are stored together. It can be pickled.
 Reader = Callable[[], Iterable[Item]]
-# The unit of work that is sent to a worker and saved in a checkpoint.
+# A chunk is the unit of work that is sent to a worker and saved in a checkpoint.
 Chunk = list[Reader]
 
 NO_IDENTIFIER = "these rows have no identifier; fill it in, or remove them"
@@ -72,12 +72,12 @@ class Survey:
     def of(
         cls, readers: Iterable[Reader], count: int | None, listing: Iterable[Any] = ()
     ) -> "Survey":
-        """A source with a reader for each object."""
+        """A survey with a reader for each object."""
         return cls(partial(batched, readers), count, listing)
 
     @classmethod
     def ready(cls, items: list[Item]) -> "Survey":
-        """Objects that have all been read."""
+        """A survey whose objects have all been read."""
         return cls.of([partial(list, [item]) for item in items], len(items))
 
 
@@ -95,6 +95,11 @@ def hold(loaders: Mapping[Any, Callable[[], Any]]) -> list[Any]:
     parts = {key: parts[key] if key in parts else load() for key, load in loaders.items()}
     _HELD.update(parts)
     return list(parts.values())
+
+
+def release() -> None:
+    """Free the parts that `hold` has kept."""
+    _HELD.clear()
 
 
 def rows_of_each(codes: Integers, count: int) -> list[Integers]:

@@ -22,7 +22,8 @@ from astro_fluc.survey.grouping import Grouping
 from astro_fluc.survey.objects import Chunk, InPlace, Item, Survey, batched, hold, rows_of_each
 from astro_fluc.survey.streaming import gathered, whole_objects
 
-_BATCH_EPOCHS = 100_000
+_BATCH_EPOCHS = 100_000  # A table that is streamed is read in batches of about so many epochs.
+_VALUE_BYTES = 8  # Once decoded, a value takes about this much, however well it was packed.
 # An object whose row groups hold more than this, beyond the two that it may straddle, is scattered.
 _SPREAD_BYTES = 256_000_000
 
@@ -36,10 +37,15 @@ class RowGroup(NamedTuple):
     n_bytes: int
 
     def read(self, only: list[str] | None = None) -> pa.Table:
+        """All the columns, or ``only`` those named, which may lie in nested ones."""
         with _opened(self.path) as file:
-            leaves = [file.schema.column(n).path for n in range(len(file.schema))]
-            wanted = only and [x for x in leaves if re.sub(r"\.list\.\w+", "", x) in only]
-            table = file.read_row_group(self.number, wanted or (only and leaves[:1]), False)
+            wanted = None
+            if only:
+                leaves = [file.schema.column(n).path for n in range(len(file.schema))]
+                wanted = [x for x in leaves if re.sub(r"\.list\.\w+", "", x) in only]
+                # If the folders' names hold them all, one column still gives the number of rows.
+                wanted = wanted or leaves[:1]
+            table = file.read_row_group(self.number, wanted, False)
         return _with_keys(table, self.keys)
 
 
@@ -62,7 +68,7 @@ def parquet_source(paths: list[str], options: Options) -> Survey | None:
         return [census.owner.get(name, name) for name in names], codes
 
     def streamed(size: int) -> Iterator[Chunk]:
-        if census.n_runs == len(census.members):
+        if census.n_runs == len(census.members):  # Each object's rows follow one another.
             tables = whole_objects(_batches(groups), objects)
         else:
             tables = gathered(_batches(groups), objects, n_bytes)
@@ -80,7 +86,12 @@ def parquet_source(paths: list[str], options: Options) -> Survey | None:
 
 
 class _Census:
-    """Which row groups hold each identifier, from that column alone."""
+    """Which row groups hold each identifier, from the identifiers and positions alone.
+
+    ``places`` has each identifier's row groups, and ``n_runs`` counts the runs of rows with one
+    identifier. Identifiers that are joined by position are the ``members`` of the first of them,
+    which is the others' ``owner``.
+    """
 
     def __init__(self, groups: list[RowGroup], grouping: Grouping) -> None:
         self.places: dict[str, list[int]] = {}
@@ -99,7 +110,9 @@ class _Census:
             for name in names:
                 spread[name] = spread.get(name, 0) + group.n_bytes
                 self.is_scattered |= spread[name] > limit
-                self.places.setdefault(name, []).extend([number] * (not self.is_scattered))
+                numbers = self.places.setdefault(name, [])
+                if not self.is_scattered:  # A scattered table is streamed, and needs no places.
+                    numbers.append(number)
         names = list(self.places)
         joined = grouping.joined(names, np.concatenate(centres)) if centres else names
         self.owner = {name: x for name, x in zip(names, joined, strict=True) if name != x}
@@ -145,7 +158,9 @@ def _row_groups(paths: list[str]) -> Iterator[RowGroup]:
     for path in paths:
         with _opened(path) as file:
             names, metadata = file.schema_arrow.names, file.metadata
-        pairs = (folder.partition("=") for folder in Path(path).parent.parts * (len(paths) > 1))
+        # A partitioned table keeps some columns in its folders' names, as in band=g.
+        folders = Path(path).parent.parts if len(paths) > 1 else ()
+        pairs = (folder.partition("=") for folder in folders)
         keys = {key: unquote(value) for key, _, value in pairs if value and key not in names}
         if odd := {*names, *keys} ^ (first := first or {*names, *keys}):
             raise DataError(
@@ -154,11 +169,9 @@ def _row_groups(paths: list[str]) -> Iterator[RowGroup]:
             )
         for number in range(metadata.num_row_groups):
             if (group := metadata.row_group(number)).num_rows:
-                # Decoded, a value takes about eight bytes, however well it was packed.
                 values = sum(group.column(n).num_values for n in range(group.num_columns))
-                yield RowGroup(
-                    path, number, tuple(keys.items()), max(8 * values, group.total_byte_size)
-                )
+                n_bytes = max(_VALUE_BYTES * values, group.total_byte_size)
+                yield RowGroup(path, number, tuple(keys.items()), n_bytes)
 
 
 def _with_keys(table: pa.Table, keys: tuple[tuple[str, str], ...]) -> pa.Table:
@@ -175,7 +188,7 @@ def _batches(groups: list[RowGroup]) -> Iterator[pa.Table]:
 
 
 def _batch_rows(file: parquet.ParquetFile) -> int:
-    """Fewer rows where each holds a whole light curve."""
+    """How many rows make a batch, which is fewer where each holds a whole light curve."""
     group = file.metadata.row_group(0)
     epochs = max(group.column(n).num_values for n in range(group.num_columns))
     return max(1, _BATCH_EPOCHS * max(group.num_rows, 1) // max(epochs, 1))

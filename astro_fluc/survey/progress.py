@@ -1,4 +1,4 @@
-"""The progress bar."""
+"""The bar that counts objects. It has its own module, so that tqdm is imported only when used."""
 
 from tqdm import tqdm
 
@@ -6,7 +6,7 @@ from tqdm import tqdm
 class ProgressBar(tqdm):
     """Counts objects on standard error; if ``show`` is None, only when that is a terminal."""
 
-    monitor_interval = 0  # Its thread would keep workers from being forked.
+    monitor_interval = 0  # tqdm's monitor is a thread, which would keep workers from being forked.
 
     def __init__(self, total: int | None, show: bool | None, task: str | None = None) -> None:
         hidden = None if show is None else not show

@@ -12,14 +12,21 @@ from typing import Any
 from astropy.table import QTable
 
 from astro_fluc.exceptions import DataWarning
-from astro_fluc.io.output import PathLike, check_apart, check_writable, explained, table_format
+from astro_fluc.io.output import (
+    PathLike,
+    check_apart,
+    check_folder,
+    check_writable,
+    explained,
+    table_format,
+)
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.survey.analysis import ChangedInputError, Rows, analyse
 from astro_fluc.survey.checkpoint import MEND, Checkpoint
 from astro_fluc.survey.engines import Task, choose_engine
 from astro_fluc.survey.figures import Plots
 from astro_fluc.survey.files import Group
-from astro_fluc.survey.objects import Chunk, Survey, hold
+from astro_fluc.survey.objects import Chunk, Survey, release
 from astro_fluc.survey.report import Report
 from astro_fluc.survey.settings import Settings
 from astro_fluc.survey.shortlist import Shortlist
@@ -29,6 +36,9 @@ from astro_fluc.units import whole
 
 # Each chunk's worker reads a whole row group or partition, so one is cut into at most this many.
 _READS_OF_A_PART = 16
+# A survey is cut into about 64 chunks, which keeps many workers evenly busy. None has over 100
+# objects, so an interruption loses little, and a stream of unknown length has 16 in each.
+_USUAL_CHUNKS, _LARGEST_CHUNK, _STREAM_CHUNK = 64, 100, 16
 
 
 def search(
@@ -163,9 +173,11 @@ def search(
     saved = Checkpoint(checkpoint_path, settings, source, size) if checkpoint_path else None
     resumed = bool(saved and saved.resumed)
     for view in views:  # An interrupted run may have written some files, which are compared too.
-        view.check(overwrite or resumed)
+        check_folder(view.folder)
+        for path in view.files():
+            check_writable(path, overwrite or resumed)
 
-    from astro_fluc.survey.progress import ProgressBar  # Keeps tqdm out of the package's import.
+    from astro_fluc.survey.progress import ProgressBar  # tqdm is slow to import.
 
     collector, shortlist = Collector(), Shortlist(top, settings, progress, rank_by)
     finished = _finished_chunks(source, settings, size, engine, saved)
@@ -209,8 +221,10 @@ def _resumable(saved: Checkpoint | None) -> Iterator[None]:
 
 
 def _usual_size(source: Survey) -> int:
-    """Enough chunks to keep workers evenly busy, but not so many that sending and saving tell."""
-    size = 16 if source.count is None else min(1 + source.count // 64, 100)
+    """The number of objects in a chunk, if the caller gives none."""
+    size = _STREAM_CHUNK
+    if source.count is not None:
+        size = min(1 + source.count // _USUAL_CHUNKS, _LARGEST_CHUNK)
     shared = source.in_place.objects_a_part // _READS_OF_A_PART if source.in_place else 0
     return max(size, shared)
 
@@ -221,7 +235,7 @@ def _finished_chunks(
     """Yield each chunk with its rows, and whether they are new, once they are safe on disk."""
     in_place = source.in_place if not saved or saved.in_place else None
     chunks = partial((in_place or source).chunks, saved.chunk_size if saved else size)
-    kept = set()
+    kept = set()  # The saved chunks of untouched data are taken on trust, without being read.
     if saved and saved.untouched:
         for index, chunk in enumerate(chunks()):
             if (rows := saved.load(index)) is not None:
@@ -247,7 +261,7 @@ def _finished_chunks(
     except ChangedInputError as reason:
         raise saved.refusal(reason) if saved else reason from None
     finally:
-        hold({})
+        release()
 
 
 def _warn_of_repeats(ids: list[str]) -> None:

@@ -16,7 +16,7 @@ from astro_fluc.methods.outcome import Outcome
 from astro_fluc.units import plain_options
 
 FLUX_ALONE = "flux_alone"  # The code of the flag on a centroid search's row without positions.
-_RANGE = ("min_delay", "max_delay")
+DELAY_LIMITS = ("min_delay", "max_delay")  # Every method takes these.
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Settings:
         reading = Options(id_column=id_column, **_take(rest, DEFAULTS))
         if reading.object_id is not None:
             raise ValueError("search takes every object; use detect for one, with --object")
-        limits = _take(rest, dict.fromkeys(_RANGE))
+        limits = _take(rest, dict.fromkeys(DELAY_LIMITS))
         if rest.get("prior") is None:
             rest.pop("prior", None)
         try:

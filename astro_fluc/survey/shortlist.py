@@ -39,7 +39,7 @@ class Shortlist:
 
     def candidates(self, task: str) -> Iterator[Candidate]:
         """Read and analyse each again, best first, under a bar that names the ``task``."""
-        from astro_fluc.survey.progress import ProgressBar  # Keeps tqdm out of the import.
+        from astro_fluc.survey.progress import ProgressBar  # tqdm is slow to import.
 
         with ProgressBar(len(self._best), self._progress, task) as bar:
             for rank, (row, read, place) in enumerate(self._best, 1):

@@ -40,7 +40,7 @@ def open_source(
     if _is_path(given):
         return _from_places([os.fspath(given)], group, options, own, outputs, alone=True)
     if not isinstance(given, Sized) and group is not None:
-        given = list(given)  # Such as Path.glob: files can be grouped only once all are known.
+        given = list(given)  # The files of a Path.glob can be grouped only once all are known.
     if isinstance(given, list | tuple | set) and given and all(map(_is_path, given)):
         return _from_places(list(map(os.fspath, given)), group, options, own, outputs, alone=False)
     if group is not None:
@@ -116,7 +116,7 @@ def _from_places(
 
         if source := parquet_source(paths, options):
             return source
-    if is_file and group is None:  # Read here, so that its objects are shared among the workers.
+    if is_file and group is None:  # One file is read here, so that the workers share its objects.
         name = files.without_suffix(first.name)
         return Survey.ready(files.read_file(first, each_object, options, name))
     return files.file_source(paths, group, options)
@@ -141,6 +141,7 @@ def _from_frame(frame: Any, options: Options) -> Survey:
 
 
 def _named(place: int, value: Any, options: Options) -> tuple[Any, Any]:
+    """The identifier and the light curve of one item of a list or a stream."""
     if isinstance(value, tuple) and len(value) == 2 and not is_table(value[0]):
         key, curve = value  # polars gives the keys of its groups as tuples.
         return key[0] if isinstance(key, tuple) and len(key) == 1 else key, curve
@@ -150,7 +151,7 @@ def _named(place: int, value: Any, options: Options) -> tuple[Any, Any]:
 
 
 def _own_name(table: Any, place: int, options: Options) -> Any:
-    """A position would pass for an identifier, so it is the last resort."""
+    """A table's identifier. Its place in the list would pass for one, so is the last resort."""
     with suppress(DataError):  # Reading the table will say what is wrong.
         sheet = plainly_named(table_sheet(table), options)
         if "id" in sheet.meta and not options.id_column:

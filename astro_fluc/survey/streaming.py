@@ -11,10 +11,10 @@ import pyarrow as pa
 from astro_fluc.methods.rows import Integers
 from astro_fluc.survey.objects import rows_of_each
 
-# A table's objects, and each row's place among them.
+# Such a function gives a table's objects, and each row's place among them.
 Objects = Callable[[pa.Table], tuple[list[str], Integers]]
 
-_BUCKET_BYTES = 32_000_000
+_BUCKET_BYTES = 32_000_000  # Each temporary file is read back whole, so this bounds the memory.
 
 
 def whole_objects(tables: Iterator[pa.Table], objects: Objects) -> Iterator[pa.Table]:

@@ -28,8 +28,10 @@ RANK_RULES = ("score", "p_lens")
 _ORDER = list(COLUMNS)
 _ORDER.insert(_ORDER.index("fap") + 1, "fdr")
 _ORDER.insert(_ORDER.index("p_lens") + 1, "expected_lenses")
-_KINDS = COLUMNS | {"fdr": float, "expected_lenses": float}
-_EXPECTED = "The sum of p_lens down to this row: how many of the best objects should be lenses"
+_TYPES = COLUMNS | {"fdr": float, "expected_lenses": float}
+_ABOUT_EXPECTED = (
+    "The sum of p_lens down to this row: how many of the best objects should be lenses"
+)
 # Every release has written these. A column that came later is masked where it is absent.
 _REQUIRED = ("id", "status", "method", "verdict", "delay", "score", "fap", "n_epochs")
 
@@ -81,7 +83,7 @@ def check_rank_by(rank_by: Any, has_p_lens: bool) -> None:
 
 
 def rank_key(row: Row, rank_by: str) -> tuple[float, float, float, str]:
-    """Sorts rows best first.
+    """The key that sorts rows best first, as `_ranked` sorts whole columns.
 
     The likelihood's score weighs a lens against no lens, so it orders objects by their chance of
     being one, however rare lenses are. ``fap`` does not: a curve too poor to show any lens gets a
@@ -124,25 +126,26 @@ def _false_discovery_rate(fap: NDArray[np.float64]) -> NDArray[np.float64]:
 
 
 def _build(columns: dict[str, NDArray[Any]], meta: dict[str, Any]) -> QTable:
-    table = make_table({name: columns[name] for name in _ORDER if _KINDS[name] is float})
-    for name in ("fdr", "p_lens", "expected_lenses"):  # Like fap, even if no value is missing.
+    table = make_table({name: columns[name] for name in _ORDER if _TYPES[name] is float})
+    # These have a mask even if no value is missing, as fap has, so their type never changes.
+    for name in ("fdr", "p_lens", "expected_lenses"):
         table[name] = MaskedColumn(table[name])
-    table["expected_lenses"].info.description = _EXPECTED
+    table["expected_lenses"].info.description = _ABOUT_EXPECTED
     for name in POSITION:
         table[name] = Masked(columns[name] * u.deg, np.isnan(columns[name]))
     table.meta.update(meta, format=FORMAT_VERSION)
     for place, name in enumerate(_ORDER):
         values = columns[name]
-        if _KINDS[name] is str:  # Fixed-width text is most of the table, so it is never copied.
+        if _TYPES[name] is str:  # Fixed-width text is most of the table, so it is never copied.
             table.add_column(Column(values.astype(str), copy=False), place, name, copy=False)
-        elif _KINDS[name] is int:
-            whole = MaskedColumn(np.nan_to_num(values).astype(int), mask=np.isnan(values))
-            table.add_column(whole, place, name)
+        elif _TYPES[name] is int:
+            counts = MaskedColumn(np.nan_to_num(values).astype(int), mask=np.isnan(values))
+            table.add_column(counts, place, name)
     return table
 
 
 def _array(name: str, values: Any) -> NDArray[Any]:
-    return np.array(values, dtype=object if _KINDS[name] is str else float)
+    return np.array(values, dtype=object if _TYPES[name] is str else float)
 
 
 def _columns_of(table: Table, names: Iterable[str], called: str) -> dict[str, NDArray[Any]]:
@@ -154,8 +157,8 @@ def _columns_of(table: Table, names: Iterable[str], called: str) -> dict[str, ND
                 raise ValueError(
                     f"{called} is not the result of a search: it has no column {name!r}"
                 )
-            columns[name] = _array(name, ["" if _KINDS[name] is str else np.nan] * len(table))
-        elif _KINDS[name] is str:
+            columns[name] = _array(name, ["" if _TYPES[name] is str else np.nan] * len(table))
+        elif _TYPES[name] is str:
             cells = np.ma.asanyarray(table[name]).tolist()
             texts = [cell.decode() if isinstance(cell, bytes) else cell for cell in cells]
             columns[name] = _array(name, ["" if text is None else str(text) for text in texts])
@@ -218,7 +221,7 @@ def _from_pandas(frame: Any) -> Table:
 
 def _with_other_columns(result: QTable, table: Table, rows: Any) -> QTable:
     for name in table.colnames:
-        if name not in _KINDS:
+        if name not in _TYPES:
             result[name] = table[name][rows]
     return result
 
@@ -309,11 +312,11 @@ def _from_csv(path: str | os.PathLike[str]) -> Table:
     table = Table(meta={"format": FORMAT_VERSION, "version": "unknown"})
     for name, cells in read_csv_texts(path).items():
         table[name] = np.array(cells, dtype=str)
-        if _KINDS.get(name) is not str:
+        if _TYPES.get(name) is not str:
             try:
                 table[name] = np.ma.masked_invalid([float(cell or "nan") for cell in cells])
             except ValueError:
-                if name in _KINDS:
+                if name in _TYPES:
                     raise ValueError(f"{path} is damaged: {name} holds text") from None
     return table
 

@@ -18,18 +18,18 @@ from astro_fluc.results.tables import make_table
 from astro_fluc.units import plain_options
 from astro_fluc.vetting.parts import Part, parts
 
-# Only these give the evidence at each delay, and say how much the data could show.
+# Only these methods give the evidence at each delay, and say how much the data could show.
 METHODS = ("centroid", "likelihood")
 HOLDS, FAILS, OPEN, SKIPPED = "holds", "fails", "inconclusive", "not run"
 _FIT = "full fit"
 _OTHER_DELAY = "another delay fits better here"
 
-_SUPPORT = 3.0  # Of log evidence: odds of 20 to 1.
-_SHORTFALL = 2.0  # Standard deviations below the least that a part should show.
-_LEAST_UNSHARED = 0.1  # Of f (1 - f): even all the data score differently once they are refitted.
+_SUPPORT = 3.0  # This much log evidence, or odds of 20 to 1, supports a delay.
+_SHORTFALL = 2.0  # A part fails if its evidence is so many standard deviations too low.
+_LEAST_UNSHARED = 0.1  # f (1 - f) is at least this: even all the data score anew when refitted.
 _BLIND = 0.1  # A part that would reveal fewer lenses than this cannot speak against one.
 _NEAR_DAYS, _NEAR_SHARE = 3.0, 0.1  # A delay within the larger of these is the same delay.
-_FIT_SAMPLES = 200  # Enough to weigh the posterior's modes to a few per cent.
+_FIT_SAMPLES = 200  # So many samples weigh the posterior's modes to a few per cent.
 _EXCLUDED = 0.05  # The posterior probability below which a fit does not bear a delay out.
 
 
@@ -184,7 +184,7 @@ def _in_fit(prepared: Prepared, whole: Outcome, rng: Any) -> Check:
 
 
 def _cause(reason: Exception) -> str:
-    """Without the remedy, which is for those who chose the data themselves."""
+    """An error's message without its remedy, which is for those who chose the data themselves."""
     return str(reason).partition(";")[0]
 
 

@@ -12,7 +12,8 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.blend.nuisance import YEAR
 from astro_fluc.methods.rows import Floats, Integers, Photometry, average
 
-# Of bands, and of seasons. Each costs a detection, and no survey has as many.
+# At most so many bands, and so many seasons, are checked. Each costs a detection, and no survey
+# has as many.
 _MOST_PARTS = 20
 
 
@@ -61,7 +62,7 @@ def _worth(whole: Photometry, delay: float) -> Floats:
 
 
 def _chosen(whole: Photometry, worth: Floats, name: str, rows: NDArray[np.bool_]) -> Part:
-    """Its share is the least by any measure, so that too much is never asked of it."""
+    """The part with these rows. Its share is its least by any measure, so it is asked no more."""
     if not rows.any():
         return Part(name, "there are no such rows")
     share = np.min(worth[:, rows].sum(axis=1) / worth.sum(axis=1))
@@ -90,7 +91,7 @@ def _nightly(whole: Photometry) -> Photometry | str:
 
 
 def _afresh(rows: Photometry) -> Photometry:
-    """With times, bands and groups counted from zero, as the methods expect."""
+    """The rows with their times, bands and groups counted from zero, as the methods expect."""
     band, group = _numbered(rows.band), _numbered(rows.group)
     return replace(rows, time=rows.time - rows.time[0], band=band, group=group)
 

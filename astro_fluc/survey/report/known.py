@@ -45,7 +45,7 @@ def catalogues(known: Any) -> list[Catalogue]:
 def marks(results: Table, known: list[Catalogue]) -> dict[int, str]:
     """What is known of each row of the results that has a lens's name or place."""
     found: dict[int, str] = {}
-    for catalogue in reversed(known):
+    for catalogue in reversed(known):  # The user's table is applied last, so its labels win.
         by_name = dict(zip(catalogue.names, catalogue.labels, strict=True))
         ids = enumerate(results["id"].tolist())
         found |= {row: by_name[name] for row, name in ids if name and name in by_name}

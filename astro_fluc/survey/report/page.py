@@ -16,7 +16,7 @@ from astropy.table import QTable
 
 from astro_fluc._version import __version__
 from astro_fluc.exceptions import DataError
-from astro_fluc.io.output import atomic_path, check_folder, check_writable, make_folder
+from astro_fluc.io.output import atomic_path, make_folder
 from astro_fluc.io.sheet import floats
 from astro_fluc.survey.analysis import OK
 from astro_fluc.survey.figures import candidate_figure, save_png
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 PAGE = "index.html"
-# Of the best objects, and again of known lenses. A browser sorts so many within a second.
+# The page lists so many best objects, and as many known lenses. A browser sorts them in a second.
 _MOST_LISTED = 10_000
 _LISTED = (
     *("id", "kind", "p_lens", "expected_lenses", "verdict", "delay", "score", "fap", "fdr"),
@@ -49,19 +49,13 @@ class Report:
     """A folder with one page. The figures are inside it, so it cannot show another search's."""
 
     def __init__(self, folder: Path, known: Any, settings: Settings, sources: Any = None) -> None:
-        self._folder, self._known, self._settings = folder, catalogues(known), settings
+        self.folder, self._known, self._settings = folder, catalogues(known), settings
         # The objects of one large table or catalogue do not record where they came from.
         self._source = [Path(sources).name] if isinstance(sources, str | os.PathLike) else []
 
     def files(self) -> list[Path]:
         """The page, if it is there."""
-        return list(self._folder.glob(PAGE))
-
-    def check(self, overwrite: bool) -> None:
-        """Raise OSError now if the page could not be written."""
-        check_folder(self._folder)
-        for path in self.files():
-            check_writable(path, overwrite)
+        return list(self.folder.glob(PAGE))
 
     def write(self, results: QTable, shortlist: Shortlist, overwrite: bool) -> None:
         """Vet the best objects, and write the page whole or not at all."""
@@ -83,13 +77,13 @@ class Report:
             n_best=min(_MOST_LISTED, len(results)),
             cards=cards,
         )
-        make_folder(self._folder)
-        with atomic_path(self._folder / PAGE, overwrite, again=True) as scratch:
+        make_folder(self.folder)
+        with atomic_path(self.folder / PAGE, overwrite, again=True) as scratch:
             scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
 
     def _card(self, candidate: Candidate, results: QTable, known: dict[int, str]) -> dict[str, Any]:
         _, found, prepared, outcome = candidate
-        # Looked up, so that no object can ever be shown with another's numbers.
+        # The row is looked up, so that no object can ever be shown with another's numbers.
         scores, score = floats(results["score"]), found.get("score", np.nan)
         same = (results["id"] == found["id"]) & ((scores == score) | np.isnan(score))
         index = int(np.flatnonzero(same)[0])
