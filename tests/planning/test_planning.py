@@ -216,9 +216,9 @@ def test_a_precision_may_be_in_any_unit_of_magnitude():
 
 def test_good_positions_pin_a_delay():
     poor = PLACED | {"astrometric_noise": 300 * u.mas}
-    curve = simulate_lightcurve(DAYS * u.day, SMOOTH, noise=0.01, **poor)
+    curve = simulate_lightcurve(DAYS[::3] * u.day, SMOOTH, noise=0.01, **poor)
     plan = {"method": "centroid", "astrometric_precision": 3 * u.mas, "delay": 40, "mu": 0.6}
-    now, then = forecast(curve, 3 * u.day, 0.01 * u.mag, [0, 3] * u.yr, **plan, trials=20)
+    now, then = forecast(curve, 5 * u.day, 0.01 * u.mag, [0, 3] * u.yr, **plan, trials=20)
     assert now["completeness"] < then["completeness_lo"] and then["completeness"] >= 0.8
     assert then["delay_error"] < 3 * u.day
 
