@@ -13,7 +13,7 @@ from astro_fluc.methods.blend.injection import Double, Injector, Monitoring
 from astro_fluc.methods.blend.nuisance import YEAR
 from astro_fluc.methods.delays import USUAL_MAX_DELAY, USUAL_MIN_DELAY
 from astro_fluc.methods.detection import detect
-from astro_fluc.methods.evidence.false_alarms import VERDICTS
+from astro_fluc.methods.evidence.false_alarms import VERDICTS, recorded_seed
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.rows import FRACTION_PER_MAG, ONE_SIGMA, Floats
 from astro_fluc.planning.injection import (
@@ -23,7 +23,6 @@ from astro_fluc.planning.injection import (
     is_flagged,
     is_recovered,
     lenses,
-    recorded_seed,
     stream,
     turned,
 )

@@ -74,11 +74,6 @@ def stream(rng: Any) -> np.random.Generator:
     return np.random.default_rng(random_generator(rng).integers(2**63))
 
 
-def recorded_seed(rng: Any) -> Any:
-    """The seed for a table's settings; None for a generator, which no file can hold."""
-    return rng if isinstance(rng, int | np.integer) else None
-
-
 def lenses(delays: Any, mu: Any, separations: Any) -> list[Double]:
     """A lens for each combination of these values."""
     days, ratios = finite("delay", delays, u.day).ravel(), bounded("mu", mu, 0, 1).ravel()

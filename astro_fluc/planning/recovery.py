@@ -14,6 +14,7 @@ from astro_fluc.exceptions import DataError, DataWarning
 from astro_fluc.io.frames import is_table
 from astro_fluc.methods.blend.injection import Double, Injector
 from astro_fluc.methods.detection import check_request, detect
+from astro_fluc.methods.evidence.false_alarms import recorded_seed
 from astro_fluc.methods.rows import Integers
 from astro_fluc.planning.injection import (
     TYPICAL_SEPARATION,
@@ -22,7 +23,6 @@ from astro_fluc.planning.injection import (
     is_flagged,
     is_recovered,
     lenses,
-    recorded_seed,
     stream,
     turned,
 )

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from astro_fluc.lightcurve import Prepared
-from astro_fluc.methods.blend.seeing import departures
 from astro_fluc.methods.posterior.images import separate
 from astro_fluc.methods.posterior.summary import Posterior, quantiles, summarise
 from astro_fluc.methods.rows import ONE_SIGMA, Floats
@@ -121,12 +120,7 @@ def _draw_curves(
     flux, error = separate(posterior, np.concatenate([epochs, time]), np.random.default_rng(0))
 
     blend = broken_at_gaps(dates(epochs), brightness(flux[-1, : len(epochs)]))
-    # A PSF takes in less of the fainter image, so its flux does not quite follow the images' sum.
-    is_weighted = (
-        len(posterior.measurements.axes) and departures(prepared.photometry, "seeing") is not None
-    )
-    label = "images' sum\n(a PSF weighs\nthem unequally)" if is_weighted else "fitted blend"
-    whole.plot(*blend, color="black", linewidth=0.6, label=label, zorder=3)
+    whole.plot(*blend, color="black", linewidth=0.6, label="fitted blend", zorder=3)
     choose_scale(whole, prepared, flux[-1, : len(epochs)])
     mark_outliers(whole, prepared, posterior.outliers)
     if end - start < epochs[-1]:

@@ -128,8 +128,9 @@ class LensFit(Result):
         -------
         `~astropy.timeseries.TimeSeries`
             ``flux_A`` and ``flux_err_A`` for the brightest image, then ``flux_B``, ... They are on
-            the flux scale of the reference band, and sum to the fitted blend. AB magnitudes have
-            become Jy, and other magnitudes ``10 ** (-0.4 * mag)``.
+            the flux scale of the reference band, and sum to the fitted blend, except that a PSF in
+            a known seeing weighs them unequally. AB magnitudes have become Jy, and other magnitudes
+            ``10 ** (-0.4 * mag)``.
         """
         prepared = self._prepared
         if time is None:

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from astro_fluc.exceptions import DataError
+from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import Observations
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.lightcurve.interpret import interpret
@@ -26,7 +27,6 @@ _NOT_DATA = re.compile(
     r"|\.(png|jpe?g|svg|pdf|md|rst|py|ipynb|sh|log)$",
     re.IGNORECASE,
 )
-_SUFFIX = re.compile(r"(?<=[^/])(\.[a-z][a-z0-9]{1,6})?(\.gz)?$", re.IGNORECASE)
 
 
 def find_files(places: Sequence[str], own: Sequence[Path] = ()) -> list[str]:
@@ -86,11 +86,6 @@ def file_source(paths: list[str], group: Group | None, options: Options) -> Surv
         f"{key} {name} {size_of(Path(root, name))}" for key in members for name in members[key]
     )
     return Survey.of(readers, len(members), listing)
-
-
-def without_suffix(name: str) -> str:
-    """A file's name less ``.csv`` or ``.csv.gz``, but with the decimals of a position."""
-    return _SUFFIX.sub("", name, count=1)
 
 
 def size_of(path: Path) -> int | None:

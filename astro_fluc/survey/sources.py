@@ -14,6 +14,7 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.containers import is_parquet
 from astro_fluc.io.frames import import_parquet, is_a, is_table, to_arrow
 from astro_fluc.io.output import PathLike, check_apart
+from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import Observations
 from astro_fluc.lightcurve.nesting import first_items, plainly_named
 from astro_fluc.lightcurve.objects import id_columns
@@ -117,7 +118,7 @@ def _from_places(
         if source := parquet_source(paths, options):
             return source
     if is_file and group is None:  # One file is read here, so that the workers share its objects.
-        name = files.without_suffix(first.name)
+        name = without_suffix(first.name)
         return Survey.ready(files.read_file(first, each_object, options, name))
     return files.file_source(paths, group, options)
 
@@ -146,7 +147,7 @@ def _named(place: int, value: Any, options: Options) -> tuple[Any, Any]:
         key, curve = value  # polars gives the keys of its groups as tuples.
         return key[0] if isinstance(key, tuple) and len(key) == 1 else key, curve
     if _is_path(value):
-        return files.without_suffix(os.fspath(value)), value
+        return without_suffix(os.fspath(value)), value
     return _own_name(value, place, options) if is_table(value) else place, value
 
 

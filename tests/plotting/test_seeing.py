@@ -8,9 +8,10 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 
-from astro_fluc import LensedFluctuation
+from astro_fluc import LensedFluctuation, simulate_lightcurve
 from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve import prepare
+from astro_fluc.models import SmoothRandomWalk
 from astro_fluc.plotting.seeing import plot_seeing
 from astro_fluc.plotting.style import band_colours
 
@@ -93,3 +94,14 @@ def test_refusals():
     table.remove_column("seeing")
     with pytest.raises(DataError, match=r"no seeing.*column named seeing"):
         plot_seeing(prepare(table))
+
+
+def test_a_fits_line_follows_what_a_psf_measures_and_not_the_images_sum():
+    source, place = SmoothRandomWalk(400, 0.2, 8), {"separation": 1, "position_angle": 60}
+    noise = {"noise": 0.004, "astrometric_noise": 0.01, "seeing": 0.8}
+    curve = simulate_lightcurve(np.arange(0, 500, 3), source, [45], [0.5], **place, **noise)
+    fit = LensedFluctuation(curve).fit(45, 0.5, **place, n_samples=60)
+    points, *_, line = (x.get_ydata() for x in fit.plot(Figure()).axes[0].lines[:4])
+    images = fit.images()
+    summed = (images["flux_A"] + images["flux_B"]).value
+    assert np.std(points / line) < 2 * noise["noise"] < np.std(points / summed)
