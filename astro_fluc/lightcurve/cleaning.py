@@ -1,7 +1,7 @@
 """Turn rows as they were given into the clean photometry that the methods take."""
 
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import pairwise, takewhile
 from typing import Any
 
 import numpy as np
@@ -190,9 +190,16 @@ def _name(observations: Observations, rows: Integers, files: tuple[str, ...]) ->
             "they are one"
         )
     own = [str(observations.meta[key]) for key in _NAME_KEYS if key in observations.meta]
-    if len(files) == 1 and observations.meta.get(NAMED_BY_FILE):
-        names = []
-    return next(iter(own + names), "") or (without_suffix(files[0]) if files else "")
+    stems = list(map(without_suffix, files))
+    if observations.meta.get(NAMED_BY_FILE):
+        own.append(_common_start(stems))
+    return next(filter(None, own + names + stems), "")
+
+
+def _common_start(names: list[str]) -> str:
+    """Return the words that these all begin with: NAME, for the bands' NAME_g and NAME_r."""
+    places = zip(*(name.split("_") for name in names), strict=False)
+    return "_".join(words[0] for words in takewhile(lambda x: len(set(x)) == 1, places))
 
 
 def _conditions(observations: Observations, rows: Integers) -> dict[str, Floats]:

@@ -2,6 +2,7 @@
 
 from math import ceil
 from string import ascii_uppercase
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,6 +34,8 @@ _TRIAL_STRETCHES = 100  # The most variable of so many is chosen.
 _LARGEST_STEP = 3.0  # A step counts for at most so many deviations, so that no outlier chooses.
 _RESIDUALS_HEIGHT = 0.6  # The residuals' panel is this much as high as the others.
 _FEWEST_BINS, _MOST_BINS = 12, 80
+# With four histograms in a row, more labels or longer ones would touch.
+_FEW_TICKS: dict[str, Any] = {"nbins": 4, "steps": [1, 2, 5, 10]}
 _SCOTT = 3.5  # A bin's width in deviations, times the cube root of the samples: Scott's rule.
 _SHOWN = np.array([0.005, 0.995])  # The quantiles between which a posterior is drawn.
 # Each quantity's axis, symbol and unit.
@@ -168,3 +171,4 @@ def _draw_marginal(
     axes.axvline(estimate[0], color=HIGHLIGHT, linewidth=1, label="estimate")
     axes.set_yticks([])
     axes.set_xmargin(0)
+    axes.locator_params("x", **_FEW_TICKS)

@@ -5,24 +5,31 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import NDArray
 
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.blend.images import direction
+from astro_fluc.methods.blend.model import Series
 from astro_fluc.methods.gaussian.covariance import Covariance
 from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.posterior.summary import Posterior, Summary
 from astro_fluc.methods.rows import Floats
-from astro_fluc.plotting.motion import ALONG_AXIS, draw_centroids
+from astro_fluc.plotting.motion import ALONG_AXIS, MAS_PER_ARCSEC, draw_centroids
 from astro_fluc.plotting.scales import TimeScale
-from astro_fluc.plotting.style import HIGHLIGHT, add_legend
+from astro_fluc.plotting.style import HIGHLIGHT, add_legend, broken_at_gaps
 
 _LEAST_REACH = 4.0  # The residuals' axis reaches at least so many errors, so good ones look small.
+# Errors that rows share for fewer days than this are drawn as scatter. If they were fitted and
+# removed, the points would fall on the line of any lens.
+_BRIEF = 30.0
+_ECHO_COLOUR = "#332288"
 
 
 class _Explained(NamedTuple):
-    """For each row that was fitted: the lens's part, what nothing explains, and the error."""
+    """For each row: the lens's part, that without microlensing, what is left, and the error."""
 
     lens: Floats
+    echo: Floats
     residual: Floats
     error: Floats
 
@@ -44,15 +51,18 @@ def draw_centroid_and_residuals(
     explained, dates, channel = _explain(posterior, found), TimeScale(prepared), rows["channel"]
     # Channel 0 is the flux, and each axis on the sky has a later one. Every position has a row on
     # each axis, so these arrays have the shape (axes, positions).
-    lens, residual, error = (
+    lens, echo, residual, error = (
         np.array([each[channel == 1 + axis] for axis in range(len(sky_axes))]) for each in explained
     )
     time, delay = rows.time[channel == 1], np.abs(found.overall["delay"][:, 0]).min()
     for panel, (label, vector) in zip(centroids, directions(found).items(), strict=True):
         cosines = sky_axes @ vector
-        prediction = cosines @ lens - np.mean(cosines @ lens)
+        prediction, delayed = (cosines @ x - np.mean(cosines @ x) for x in (lens, echo))
         motion = {"time": time, "offset": prediction + cosines @ residual, "prediction": prediction}
         motion["error"] = np.sqrt(cosines**2 @ error**2)
+        # Microlensing can make up for a wrong delay, so the delay's own part is shown too.
+        line = broken_at_gaps(dates(time), MAS_PER_ARCSEC * delayed)
+        panel.plot(*line, "--", color=_ECHO_COLOUR, linewidth=0.8, label="delay alone")
         draw_centroids(panel, motion, delay, prepared, "grey", "fitted lens")
         panel.set_ylabel(label)
 
@@ -76,8 +86,18 @@ def _explain(posterior: Posterior, found: Summary) -> _Explained:
     best = best._replace(**{name: each[:, 0] for name, each in found.overall.items()})
     blend = best.blend(posterior.measurements)
     series = blend.series
-    variation = blend.conditional(np.empty(0), np.random.default_rng(0))[0].sum(axis=0)
-    lens = (series.response(blend.images, blend.psf_scale).T * variation).sum(axis=0)
+    variation = blend.conditional(np.empty(0), np.random.default_rng(0))[0]
+    echo, microlensing = (series.response(blend.images, blend.psf_scale).T * variation).sum(axis=1)
+    lens = echo + microlensing
     rest = Covariance(series.terms, blend.amplitudes, blend.noise, series.rows.value - lens)
-    # With alpha = C⁻¹ y, what a Gaussian process leaves of y to its noise is noise * alpha.
-    return _Explained(lens, rest.noise * rest.alpha, np.sqrt(blend.noise))
+    # With alpha = C⁻¹ y, a part of a Gaussian process with the covariance K has the mean K alpha.
+    brief = blend.amplitudes * _is_brief(series)
+    residual = rest.noise * rest.alpha + rest.products @ brief
+    return _Explained(lens, echo, residual, np.sqrt(blend.noise + series.terms.loadings**2 @ brief))
+
+
+def _is_brief(series: Series) -> NDArray[np.bool_]:
+    """Which nuisances are soon forgotten. A stored fit has only their decays from row to row."""
+    steps = np.diff(series.rows.time)
+    shortest = np.where(steps > 0, steps, np.inf).argmin()
+    return np.asarray(series.terms.decay[shortest + 1] < np.exp(-steps[shortest] / _BRIEF))

@@ -75,7 +75,7 @@ def run_fit(
     priors = _priors(known, min(USUAL_MAX_DELAY, photometry.time[-1] / 2))
     wanted, generator = whole("n_samples", n_samples, 1, _MOST_SAMPLES), random_generator(rng)
     with progress_bar("Fitting", progress) as shown:
-        posterior, priors = fit_lens(photometry, priors, wanted, generator, shown)
+        posterior, priors = fit_lens(photometry, priors, wanted, generator, shown, positions)
     if posterior.effective_size < FEWEST_EFFECTIVE:
         warnings.warn(
             f"the fit has not converged: its effective sample size is "

@@ -19,6 +19,8 @@ def flat_samples(
     drawn = rng.permutation(resample(cells["delay"][:, 0], weights, count, rng))
     columns = {}
     for name, values in cells.items():
+        if name == "microlensing" and not np.ptp(values, axis=1).any():
+            values = values[:, :1]  # The flux alone fits one rms for all the images.
         letters = ascii_uppercase[0 if name == "microlensing" else 1 :]
         for image in np.flatnonzero(np.ptp(values, axis=0) > 0):
             column = values[drawn, image]

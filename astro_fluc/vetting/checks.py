@@ -23,6 +23,7 @@ METHODS = ("centroid", "likelihood")
 HOLDS, FAILS, OPEN, SKIPPED = "holds", "fails", "inconclusive", "not run"
 _FIT = "full fit"
 _OTHER_DELAY = "another delay fits better here"
+_NO_CANDIDATE = "the whole light curve has no candidate"
 
 _SUPPORT = 3.0  # This much log evidence, or odds of 20 to 1, supports a delay.
 _SHORTFALL = 2.0  # A part fails if its evidence is so many standard deviations too low.
@@ -92,7 +93,7 @@ def vet(
         checks.append(_in_fit(prepared, whole, rng))
         vital.add(_FIT)
     else:
-        checks.append(Check(_FIT, SKIPPED, note="no candidate" if fit else "not asked for"))
+        checks.append(Check(_FIT, SKIPPED, note=_NO_CANDIDATE if fit else "not asked for"))
     first = _measured("all data", prepared.photometry, whole, whole)._replace(result=whole.verdict)
     rows = [first, *checks, _conclusion(checks, whole, vital)]
     columns = dict(zip(Check._fields, zip(*rows, strict=True), strict=True))
@@ -119,7 +120,7 @@ def _in_part(part: Part, whole: Outcome, options: dict[str, Any]) -> Check:
         return Check(part.name, SKIPPED, len(part.photometry), note=_cause(reason))
     check = _measured(part.name, part.photometry, found, whole)
     if whole.verdict == "none":
-        return check._replace(note="no candidate")
+        return check._replace(note=_NO_CANDIDATE)
     if not found.sensitivity >= _BLIND and check.evidence < _SUPPORT:
         return check._replace(note="these data could reveal few lenses")
     check = check._replace(needed=_needed(_evidence(whole, whole), part.share))

@@ -149,7 +149,7 @@ def test_a_wrong_geometry_is_flagged_and_the_figure_says_so(wrong, flag):
 
 def test_a_geometry_without_positions_is_flagged():
     fit = LensedFluctuation(lens()).fit(DELAY, MU, **GEOMETRY, positions=False, n_samples=60)
-    assert "fitted_flux_alone" in codes(fit)
+    assert "the flux alone was fitted: the positions were not asked for" in fit.flags
     assert fit.summary["separation"][0] == GEOMETRY["separation"]
 
 
@@ -237,6 +237,35 @@ def test_the_figure_has_the_true_motion_and_residuals_like_noise(known):
     assert np.std(centroid.collections[0].get_offsets()[:, 1] - truth) == pytest.approx(4, rel=0.3)
     # The fitted source takes up a part of the noise.
     assert [0.5 < np.std(each.get_ydata()) < 1.1 for each in residuals.lines[:2]] == [True, True]
+
+
+def drawn_centroid(fit):
+    """The points of the last centroid panel, the fitted lens's line and that of the delay alone."""
+    *_, centroid, _ = fit.plot(Figure()).axes
+    lines = {each.get_label(): each.get_ydata() for each in centroid.lines}
+    drawn = (lines[name][np.isfinite(lines[name])] for name in ("fitted lens", "delay alone"))
+    return centroid.collections[0].get_offsets()[:, 1], *drawn
+
+
+def test_the_delay_alone_follows_the_points_only_if_it_is_right(known):
+    wrong = LensedFluctuation(lens()).fit(-DELAY, MU, **GEOMETRY, n_samples=60)
+    for fit, is_right in ((known, True), (wrong, False)):
+        points, _, alone = drawn_centroid(fit)
+        assert (np.std(points - alone) < np.std(points)) == is_right
+
+
+def test_errors_that_a_night_shares_stay_in_the_points():
+    """At one row a night they are the noise itself, and without it any lens would look perfect."""
+    delays, mu = [-15, 22, 50], [0.8, 0.6, 0.4]
+    geometry = {"separation": [1, 1.3, 0.9], "position_angle": [359, 60, 120]}
+    curve = lens(np.arange(0, 900, 4), delays, mu, astrometric_noise=2 * u.mas, **geometry)
+    fit = LensedFluctuation(curve).fit(delays, mu, **geometry, n_samples=60)
+    points, fitted, _ = drawn_centroid(fit)
+    assert np.std(points - fitted) == pytest.approx(2, rel=0.5)
+
+
+def test_the_flux_alone_has_one_column_of_microlensing(flux_alone):
+    assert [name for name in flux_alone.samples() if "microlensing" in name] == ["microlensing"]
 
 
 def test_an_unlensed_quasar_is_not_drawn_as_a_lens():

@@ -66,6 +66,11 @@ def test_one_ztf_file_has_the_name_that_a_search_gives_it(files, tmp_path, monke
     assert names == ["J0246.1-08_g"] * 3
 
 
+def test_files_with_no_first_word_in_common_keep_the_identifier(files):
+    moved = [path.rename(path.with_name(f"q1{n}_g.csv")) for n, path in enumerate(files)]
+    assert prepare(read_lightcurve(moved)).name == "1"
+
+
 def test_an_identifier_that_picks_the_object_is_its_name(files, tmp_path):
     far = ztf(slice(None), 2, "zg")
     far["ra"] = 31.0
@@ -79,7 +84,7 @@ def test_an_identifier_that_picks_the_object_is_its_name(files, tmp_path):
 def test_what_a_figure_needs(files):
     prepared = prepare(read_lightcurve(files))
     assert (prepared.band_names, prepared.reference_band) == (("r", "g"), "r")
-    assert (prepared.name, prepared.files) == ("1", ("q_g.csv", "q_r.csv"))
+    assert (prepared.name, prepared.files) == ("q", ("q_g.csv", "q_r.csv"))
     assert prepared.mjd_zero == MJD[0]
     assert_allclose(prepared.magnitudes(prepared.photometry.flux)[::2], MAG[::2])
     assert_allclose(prepared.magnitudes(prepared.photometry.flux), MAG, atol=0.03)

@@ -32,6 +32,7 @@ def fit_lens(
     wanted: int,
     rng: np.random.Generator,
     progress: Progress,
+    positions: bool = True,
 ) -> tuple[Posterior, Priors]:
     """The posterior, with ``wanted`` effective samples, and the priors that it used."""
     if (epochs := len(np.unique(photometry.time))) < MIN_EPOCHS:
@@ -41,6 +42,8 @@ def fit_lens(
     flags, evidence, axes = [*photometry.flags, *about_fit(flux.unlensed)], None, NO_AXES
     if photometry.astrometry or priors.separation:
         try:
+            if not positions:
+                raise PositionError("the positions were not asked for")
             priors, evidence, axes = _with_centroid(priors, photometry)
         except DataError as reason:
             flags.append(Flag.of("fitted_flux_alone", cause=str(reason).partition(";")[0]))
