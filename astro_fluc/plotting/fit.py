@@ -35,7 +35,7 @@ _LARGEST_STEP = 3.0  # A step counts for at most so many deviations, so that no 
 _RESIDUALS_HEIGHT = 0.6  # The residuals' panel is this much as high as the others.
 _FEWEST_BINS, _MOST_BINS = 12, 80
 # With four histograms in a row, more labels or longer ones would touch.
-_FEW_TICKS: dict[str, Any] = {"nbins": 4, "steps": [1, 2, 5, 10]}
+_FEW_TICKS: dict[str, Any] = {"nbins": 3, "steps": [1, 2, 5, 10]}
 _SCOTT = 3.5  # A bin's width in deviations, times the cube root of the samples: Scott's rule.
 _SHOWN = np.array([0.005, 0.995])  # The quantiles between which a posterior is drawn.
 # Each quantity's axis, symbol and unit.
