@@ -3,7 +3,7 @@
 import numpy as np
 
 from astro_fluc.methods.compiled import compiled
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import Floats, upper_median
 
 MIN_POINTS = 5  # The running median needs this many points.
 _OUTLIER_SIGMA = 4.0
@@ -22,12 +22,6 @@ def estimate_noise(time: Floats, flux: Floats) -> float:
         return scale
     variance, _ = _noise_and_outliers(time, flux / scale, np.ones(len(time)))
     return scale * max(variance**0.5, _LEAST_NOISE)
-
-
-def upper_median(values: Floats) -> Floats:
-    """Return the median along the last axis, without NaN; of two middle values, the larger."""
-    half = values.shape[-1] // 2
-    return np.partition(values, half)[..., half]
 
 
 def realistic_errors(time: Floats, flux: Floats, error: Floats) -> Floats:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.lightcurve.matching import Comparison, Curve, minimise, walk_rate
-from astro_fluc.lightcurve.noise import realistic_errors, upper_median
+from astro_fluc.lightcurve.noise import realistic_errors
 from astro_fluc.methods.compiled import compiled
-from astro_fluc.methods.rows import Floats, Integers
+from astro_fluc.methods.rows import Floats, Integers, upper_median
 
 # An offset, and a gain, need so many epochs within `_NEAR_DAYS` of the other curve's.
 MIN_OVERLAP, _MIN_OVERLAP_FOR_GAIN = 5, 20

@@ -4,8 +4,7 @@ import math
 
 import numpy as np
 
-from astro_fluc.lightcurve.noise import upper_median
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import Floats, upper_median
 
 ARCSEC_PER_RADIAN = np.degrees(3600.0)
 # Greenwich mean sidereal time has this value in degrees at J2000, and this gain in a day. These are

@@ -200,6 +200,12 @@ def median(values: Floats) -> float:
     return float(ordered[low] + ordered[high]) / 2
 
 
+def upper_median(values: Floats) -> Floats:
+    """The median along the last axis, without NaN; of two middle values, the larger."""
+    half = values.shape[-1] // 2
+    return np.partition(values, half)[..., half]
+
+
 def is_local_maximum(values: Floats) -> NDArray[np.bool_]:
     """Whether each value is at least as high as those beside it."""
     padded = np.concatenate([[-np.inf], values, [-np.inf]])

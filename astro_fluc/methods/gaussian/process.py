@@ -13,7 +13,13 @@ import numpy as np
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior, noise_floor
 from astro_fluc.methods.gaussian.optimise import maximise
-from astro_fluc.methods.rows import SIGMA_PER_MEDIAN, Floats, is_local_maximum, named_slices
+from astro_fluc.methods.rows import (
+    SIGMA_PER_MEDIAN,
+    Floats,
+    is_local_maximum,
+    named_slices,
+    upper_median,
+)
 
 OUTLIER_SIGMA = 4.0  # Normal noise passes this once in 16,000 rows.
 
@@ -102,8 +108,8 @@ class Conditioned:
         An outlier drags its neighbours' residuals along, so only local maxima count.
         """
         alpha, precision = self.covariance.alpha, self.covariance.inverse.diagonal
-        size, middle = np.abs(alpha) / np.sqrt(precision), len(alpha) // 2
-        limit = OUTLIER_SIGMA * SIGMA_PER_MEDIAN * np.partition(size, middle)[middle]
+        size = np.abs(alpha) / np.sqrt(precision)
+        limit = OUTLIER_SIGMA * SIGMA_PER_MEDIAN * upper_median(size)
         return np.where((size > limit) & is_local_maximum(size), alpha / precision, 0.0)
 
     @cached_property
