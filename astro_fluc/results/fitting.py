@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import astropy.units as u
@@ -71,7 +70,7 @@ def run_fit(
     rng: Any,
 ) -> LensFit:
     """As `LensedFluctuation.fit`, whose first four arguments are ``known``."""
-    photometry = prepared.photometry if positions else replace(prepared.photometry, astrometry=None)
+    photometry = prepared.photometry
     priors = _priors(known, min(USUAL_MAX_DELAY, photometry.time[-1] / 2))
     wanted, generator = whole("n_samples", n_samples, 1, _MOST_SAMPLES), random_generator(rng)
     with progress_bar("Fitting", progress) as shown:

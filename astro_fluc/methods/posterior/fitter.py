@@ -1,5 +1,6 @@
 """The fit of a known lens: from a light curve and priors to weighted samples."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -32,9 +33,11 @@ def fit_lens(
     wanted: int,
     rng: np.random.Generator,
     progress: Progress,
-    positions: bool = True,
+    positions: bool,
 ) -> tuple[Posterior, Priors]:
     """The posterior, with ``wanted`` effective samples, and the priors that it used."""
+    if not positions:
+        photometry = replace(photometry, astrometry=None)
     if (epochs := len(np.unique(photometry.time))) < MIN_EPOCHS:
         raise DataError(f"too few epochs: there are {epochs}, and a fit needs {MIN_EPOCHS}")
     flux = LogFlux.of(correct(photometry).photometry)
