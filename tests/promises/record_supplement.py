@@ -28,6 +28,7 @@ PLACE = {"separation": 1 * u.arcsec, "position_angle": 70 * u.deg}
 QUAD = {"delays": [12, 25, 45] * u.day, "mu": [0.8, 0.6, 0.4]}
 QUAD_PLACES = {"separation": [0.7, 1, 1.2] * u.arcsec, "position_angle": [20, 100, 60] * u.deg}
 BLUR = {"astrometric_noise": 4 * u.mas}
+SEEING = {"seeing": 0.9 * u.arcsec}
 
 
 def simulated(rng, **lens):
@@ -59,11 +60,14 @@ def _write_search():
 def _write_results():
     double = astro_fluc.LensedFluctuation(simulated(0, **DOUBLE))
     quad = astro_fluc.LensedFluctuation(simulated(0, **QUAD, **QUAD_PLACES, **BLUR))
+    blurred = astro_fluc.LensedFluctuation(simulated(0, **DOUBLE, **PLACE, **BLUR, **SEEING))
     delays = [[delay - 5, delay + 5] for delay in QUAD["delays"].value]
     results = {
         "likelihood": double.detect("likelihood", max_delay=60),
         "flux_fit": double.fit([10, 60], n_samples=60),
         "quad_fit": quad.fit(delays, QUAD["mu"], **QUAD_PLACES, n_samples=60),
+        "seeing_detection": blurred.detect("centroid", max_delay=60),
+        "seeing_fit": blurred.fit([10, 60], n_samples=60),
     }
     for name, result in results.items():
         result.write(f"{name}.fits")

@@ -99,3 +99,19 @@ def test_a_fit_gives_its_images_source_and_figure(folder, name, labels):
     misfit = sum(images[f"flux_{label}"].value for label in labels) - blend["flux"]
     assert np.sqrt(np.mean(misfit**2)) < 0.2 * np.std(blend["flux"])
     assert fit.source.tau > 0 and fit.plot(Figure()).axes
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [("seeing_detection", Detection), ("seeing_fit", LensFit)]
+)
+def test_a_result_with_a_seeing_has_the_values_that_it_had(name, kind):
+    test_a_result_has_the_values_that_it_had(HERE / "0.3.0-supplement", name, kind)
+    assert np.size(kind.read(HERE / "0.3.0-supplement" / f"{name}.fits").plot())
+
+
+def test_a_fit_with_a_seeing_gives_its_images():
+    fit = LensFit.read(HERE / "0.3.0-supplement" / "seeing_fit.fits")
+    # The simulated lens has a delay of 25 days and a ratio of 0.6.
+    days = 60050 + np.arange(0, 200, 4)
+    bright, faint = fit.images(days)["flux_A"], fit.images(days + 25)["flux_B"]
+    assert (faint / bright).value == pytest.approx(0.6, rel=0.2)
