@@ -15,9 +15,9 @@ from astro_fluc.exceptions import DataWarning
 from astro_fluc.lightcurve import prepare
 from astro_fluc.lightcurve.preparing import table_from_arrays
 from astro_fluc.methods import detector
-from astro_fluc.methods.blend.seeing import correct
 from astro_fluc.methods.delays import check_delay_count
-from astro_fluc.methods.evidence.false_alarms import recorded_seed
+from astro_fluc.methods.flux.false_alarms import recorded_seed
+from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.paper.curves import TRIAL_RATIO, acf_curve, fluctuation_curve
 from astro_fluc.methods.paper.reconstruction import reconstruct
 from astro_fluc.methods.paper.scan import Scan

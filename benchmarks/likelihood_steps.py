@@ -18,7 +18,7 @@ from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
 from astro_fluc import read_lightcurve
-from astro_fluc.methods.blend import nuisance
+from astro_fluc.methods.flux import nuisance
 from astro_fluc.models import FlaringSource
 
 DAYS = np.arange(700.0)

@@ -13,10 +13,10 @@ import numpy as np
 from scipy.signal import lfilter
 from threadpoolctl import threadpool_limits
 
-from astro_fluc.methods.blend.flux import fit_unlensed
-from astro_fluc.methods.evidence.false_alarms import FalseAlarms
-from astro_fluc.methods.evidence.nulls import Nulls
-from astro_fluc.methods.evidence.statistic import Statistic
+from astro_fluc.methods.flux.false_alarms import FalseAlarms
+from astro_fluc.methods.flux.nulls import Nulls
+from astro_fluc.methods.flux.statistic import Statistic
+from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.rows import Photometry
 
 EPOCHS, TAU, BURN_IN = 200, 316.0, 2000

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from math import isnan
 
 from astro_fluc.methods.detection import MOST_TRUSTED_FIRST
-from astro_fluc.methods.evidence.false_alarms import SMALLEST_FAP
+from astro_fluc.methods.flux.false_alarms import SMALLEST_FAP
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper.counting import SMALLEST_COUNTED_FAP
 

@@ -21,7 +21,7 @@ from astro_fluc.cli.options import add_method_options, add_no_progress, method_o
 from astro_fluc.exceptions import DataError, DataWarning
 from astro_fluc.io.sheet import floats
 from astro_fluc.methods.detection import METHODS
-from astro_fluc.methods.evidence.false_alarms import VERDICTS
+from astro_fluc.methods.flux.false_alarms import VERDICTS
 from astro_fluc.results import as_text
 from astro_fluc.survey import search
 from astro_fluc.survey.analysis import OK

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from astro_fluc.methods.blend.flux import Unlensed
-from astro_fluc.methods.blend.nuisance import SYNODIC_MONTH, YEAR
 from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux.nuisance import SYNODIC_MONTH, YEAR
+from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.rows import Floats, median
 
 # Sampling and sky leave echoes at these multiples of each period, within this share of it.

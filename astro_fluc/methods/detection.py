@@ -6,9 +6,9 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from astro_fluc.methods import detector
-from astro_fluc.methods.blend.seeing import correct
-from astro_fluc.methods.evidence.false_alarms import Watcher, check_max_nulls
 from astro_fluc.methods.evidence.kinds import check_prior
+from astro_fluc.methods.flux.false_alarms import Watcher, check_max_nulls
+from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper import published
 from astro_fluc.methods.paper.calibration import Measure, calibrate

@@ -8,31 +8,31 @@ import numpy as np
 
 from astro_fluc.exceptions import PositionError
 from astro_fluc.methods import cautions
-from astro_fluc.methods.blend.nuisance import MOONLIGHT
 from astro_fluc.methods.blend.positions import has_scale
 from astro_fluc.methods.delays import Grid, check_delay_count
-from astro_fluc.methods.evidence import mimics, quads
 from astro_fluc.methods.evidence.evidence import Evidence
-from astro_fluc.methods.evidence.false_alarms import (
+from astro_fluc.methods.evidence.kinds import check_prior
+from astro_fluc.methods.evidence.motion import TEMPERING, JointStatistic, Separation
+from astro_fluc.methods.evidence.templates import TEMPLATE_RATIOS
+from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux import mimics, quads
+from astro_fluc.methods.flux.false_alarms import (
     VERDICTS,
     FalseAlarms,
     Watcher,
     own_stream,
     verdict,
 )
-from astro_fluc.methods.evidence.kinds import check_prior
-from astro_fluc.methods.evidence.motion import TEMPERING, JointStatistic, Separation
-from astro_fluc.methods.evidence.nulls import Nulls
-from astro_fluc.methods.evidence.peaks import (
+from astro_fluc.methods.flux.nuisance import MOONLIGHT
+from astro_fluc.methods.flux.nulls import Nulls
+from astro_fluc.methods.flux.peaks import (
     DOMINANT,
     Peak,
     find_peaks,
     log_mean_exp,
     overall_interval,
 )
-from astro_fluc.methods.evidence.statistic import RATIOS, TYPICAL_RATIOS, Statistic
-from astro_fluc.methods.evidence.templates import TEMPLATE_RATIOS
-from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux.statistic import RATIOS, TYPICAL_RATIOS, Statistic
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.posterior.refining import refine
 from astro_fluc.methods.rows import Floats, Photometry, median

@@ -9,13 +9,13 @@ from tqdm.auto import tqdm
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve import Prepared
-from astro_fluc.methods.blend.injection import Double, Injector, Monitoring
-from astro_fluc.methods.blend.nuisance import YEAR
 from astro_fluc.methods.delays import USUAL_MAX_DELAY, USUAL_MIN_DELAY
 from astro_fluc.methods.detection import detect
-from astro_fluc.methods.evidence.false_alarms import VERDICTS, recorded_seed
+from astro_fluc.methods.flux.false_alarms import VERDICTS, recorded_seed
+from astro_fluc.methods.flux.nuisance import YEAR
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.rows import FRACTION_PER_MAG, ONE_SIGMA, Floats
+from astro_fluc.methods.scene.injection import Double, Injector, Monitoring
 from astro_fluc.planning.injection import (
     TYPICAL_SEPARATION,
     as_analyzer,

@@ -9,9 +9,9 @@ import numpy as np
 from astropy.stats import binom_conf_interval
 
 from astro_fluc.analyzer import LensedFluctuation
-from astro_fluc.methods.blend.injection import Double, Injector
 from astro_fluc.methods.delays import is_right
 from astro_fluc.methods.outcome import Outcome
+from astro_fluc.methods.scene.injection import Double, Injector
 from astro_fluc.units import bounded, finite, random_generator
 
 TYPICAL_SEPARATION = 1 * u.arcsec

@@ -12,10 +12,10 @@ from tqdm.auto import tqdm
 
 from astro_fluc.exceptions import DataError, DataWarning
 from astro_fluc.io.frames import is_table
-from astro_fluc.methods.blend.injection import Double, Injector
 from astro_fluc.methods.detection import check_request, detect
-from astro_fluc.methods.evidence.false_alarms import recorded_seed
+from astro_fluc.methods.flux.false_alarms import recorded_seed
 from astro_fluc.methods.rows import Integers
+from astro_fluc.methods.scene.injection import Double, Injector
 from astro_fluc.planning.injection import (
     TYPICAL_SEPARATION,
     as_analyzer,

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve import Prepared
-from astro_fluc.methods.blend.flux import Unlensed, fit_unlensed
-from astro_fluc.methods.blend.seeing import correct
 from astro_fluc.methods.delays import MIN_EPOCHS, Grid
+from astro_fluc.methods.flux.seeing import correct
+from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
 from astro_fluc.methods.posterior.measurements import LogFlux
 from astro_fluc.methods.rows import Floats, Photometry
 from astro_fluc.plotting.scales import BrightnessScale, TimeScale

@@ -11,10 +11,10 @@ from astro_fluc.exceptions import DataError, PositionError
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.blend.centroid import Motion
 from astro_fluc.methods.blend.images import position_angle
-from astro_fluc.methods.blend.nuisance import instrumental_shapes
-from astro_fluc.methods.blend.seeing import SLOPES, departures, total_flux
 from astro_fluc.methods.delays import MIN_EPOCHS
 from astro_fluc.methods.evidence.evidence import Evidence
+from astro_fluc.methods.flux.nuisance import instrumental_shapes
+from astro_fluc.methods.flux.seeing import SLOPES, departures, total_flux
 from astro_fluc.methods.rows import Floats, Rows
 from astro_fluc.plotting.lightcurve import fitted_flux, label_band
 from astro_fluc.plotting.motion import MAS_PER_ARCSEC

@@ -10,17 +10,17 @@ import numpy as np
 from astro_fluc.exceptions import ConvergenceWarning
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.delays import USUAL_MAX_DELAY
-from astro_fluc.methods.evidence.false_alarms import recorded_seed
+from astro_fluc.methods.flux.false_alarms import recorded_seed
 from astro_fluc.methods.posterior.fitter import fit_lens
-from astro_fluc.methods.posterior.priors import (
+from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE
+from astro_fluc.methods.progress import progress_bar
+from astro_fluc.methods.scene.priors import (
     ANY_ANGLE,
     ANY_RATIO,
     ANY_SEPARATION,
     Distribution,
     Priors,
 )
-from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE
-from astro_fluc.methods.progress import progress_bar
 from astro_fluc.results.fit import LensFit
 from astro_fluc.units import finite, random_generator, whole
 

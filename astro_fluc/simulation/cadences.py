@@ -8,7 +8,7 @@ from astropy.time import Time
 from astropy.timeseries import TimeSeries
 from numpy.random import Generator
 
-from astro_fluc.methods.blend.nuisance import YEAR
+from astro_fluc.methods.flux.nuisance import YEAR
 from astro_fluc.methods.rows import Floats
 from astro_fluc.simulation.epochs import MAX_EPOCHS
 from astro_fluc.units import bounded, positive, random_generator, whole

@@ -10,8 +10,8 @@ from astropy.timeseries import TimeSeries
 
 from astro_fluc.exceptions import DataError, DataWarning
 from astro_fluc.lightcurve import prepare
-from astro_fluc.methods.blend.seeing import correct
-from astro_fluc.methods.blend.walk import Walk, fit_walk
+from astro_fluc.methods.flux.seeing import correct
+from astro_fluc.methods.flux.walk import Walk, fit_walk
 from astro_fluc.methods.rows import Floats
 from astro_fluc.models import DampedRandomWalk
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from astro_fluc.io.sheet import floats
 from astro_fluc.methods.delays import is_right, pair_delays
-from astro_fluc.methods.evidence.false_alarms import VERDICTS
+from astro_fluc.methods.flux.false_alarms import VERDICTS
 from astro_fluc.methods.rows import Floats
 from astro_fluc.units import bounded, to_value
 

@@ -7,7 +7,7 @@ import numpy as np
 from astropy.table import Table
 
 from astro_fluc.io.sheet import floats
-from astro_fluc.methods.blend.nuisance import SYNODIC_MONTH
+from astro_fluc.methods.flux.nuisance import SYNODIC_MONTH
 from astro_fluc.methods.rows import Floats
 from astro_fluc.survey.analysis import OK
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from astro_fluc.lightcurve import Prepared
-from astro_fluc.methods.blend.nuisance import YEAR
+from astro_fluc.methods.flux.nuisance import YEAR
 from astro_fluc.methods.rows import Floats, Integers, Photometry, average
 
 # At most so many bands, and so many seasons, are checked. Each costs a detection, and no survey

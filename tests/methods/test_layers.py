@@ -11,7 +11,7 @@ LAYERS = [
     {"compiled", "rows"},
     {"delays", "outcome"},
     {"gaussian"},
-    {"blend"},
+    {"blend", "flux"},
     {"cautions"},
     {"evidence"},
     {"posterior", "paper"},

@@ -86,7 +86,7 @@ def test_the_blend_varies_as_much_as_the_real_curve(mu):
 @pytest.mark.parametrize("kind", ["total", "difference"])
 def test_images_that_vary_together_move_nothing(kind, monkeypatch):
     """Whatever the separation, the light stays centred where the real light was."""
-    monkeypatch.setattr("astro_fluc.methods.blend.injection.MICROLENSING", 0.0)
+    monkeypatch.setattr("astro_fluc.methods.scene.injection.MICROLENSING", 0.0)
     curve = single(0.005, **PLACED, centroid=kind)
     narrow, wide = (inject_lens(curve, 0, 0.6, x)._photometry.astrometry for x in (0, 1))
     assert_allclose(wide.offset, narrow.offset, atol=1e-5)

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 
 from astro_fluc.exceptions import PositionError
-from astro_fluc.methods.blend import nuisance
-from astro_fluc.methods.blend.flux import Unlensed
+from astro_fluc.methods.flux import nuisance
+from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms, multiply
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
 from astro_fluc.methods.gaussian.process import Conditioned, Process

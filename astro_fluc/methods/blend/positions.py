@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from astro_fluc.exceptions import PositionError
-from astro_fluc.methods.blend import nuisance, seeing
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.delays import MIN_EPOCHS
+from astro_fluc.methods.flux import nuisance, seeing
 from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, median
 
 # The median of this many rows on each side stands for a row's true position. That median follows

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 
 from astro_fluc.methods.blend.centroid import fit_motion
-from astro_fluc.methods.blend.flux import fit_unlensed
-from astro_fluc.methods.blend.nuisance import budget_of
 from astro_fluc.methods.blend.positions import clean_positions
-from astro_fluc.methods.blend.seeing import Response, correct
 from astro_fluc.methods.delays import Grid
 from astro_fluc.methods.evidence.kinds import Kinds
 from astro_fluc.methods.evidence.motion import JointStatistic
 from astro_fluc.methods.evidence.signature import Signature
-from astro_fluc.methods.evidence.statistic import Statistic
 from astro_fluc.methods.flags import Flag
+from astro_fluc.methods.flux.nuisance import budget_of
+from astro_fluc.methods.flux.seeing import Response, correct
+from astro_fluc.methods.flux.statistic import Statistic
+from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.rows import Photometry
 
 

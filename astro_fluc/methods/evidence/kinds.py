@@ -17,11 +17,11 @@ import numpy as np
 from astro_fluc.methods.blend import kinds
 from astro_fluc.methods.blend.centroid import IN_STEP
 from astro_fluc.methods.evidence.motion import JointStatistic, MatchedFilter
-from astro_fluc.methods.evidence.peaks import log_mean_exp
 from astro_fluc.methods.evidence.plane import Plane
 from astro_fluc.methods.evidence.signature import DIRECTIONS, MISLED, Signature, log_normal
-from astro_fluc.methods.evidence.statistic import Statistic
 from astro_fluc.methods.evidence.templates import LEAD_CHANCES, SHARES
+from astro_fluc.methods.flux.peaks import log_mean_exp
+from astro_fluc.methods.flux.statistic import Statistic
 from astro_fluc.methods.gaussian.regression import Estimate
 from astro_fluc.methods.rows import Floats
 

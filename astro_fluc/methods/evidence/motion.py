@@ -15,11 +15,11 @@ import numpy as np
 
 from astro_fluc.methods.blend.centroid import Motion
 from astro_fluc.methods.blend.images import position_angle
-from astro_fluc.methods.evidence.echo import LEAST_INFORMATION, strength
-from astro_fluc.methods.evidence.peaks import Peak, log_mean_exp
 from astro_fluc.methods.evidence.signature import Hint
-from astro_fluc.methods.evidence.statistic import TYPICAL_RATIOS, Statistic, normal_cdf
 from astro_fluc.methods.evidence.templates import TEMPLATE_RATIOS, templates
+from astro_fluc.methods.flux.echo import LEAST_INFORMATION, strength
+from astro_fluc.methods.flux.peaks import Peak, log_mean_exp
+from astro_fluc.methods.flux.statistic import TYPICAL_RATIOS, Statistic, normal_cdf
 from astro_fluc.methods.gaussian.regression import Fitted, Regression
 from astro_fluc.methods.rows import Floats
 

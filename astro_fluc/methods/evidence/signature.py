@@ -7,9 +7,9 @@ import numpy as np
 
 from astro_fluc.methods.blend import kinds
 from astro_fluc.methods.blend.centroid import Motion
-from astro_fluc.methods.blend.nuisance import Budget
-from astro_fluc.methods.blend.seeing import SEEING_SPREAD, SLOPES, Response
 from astro_fluc.methods.evidence.templates import LEAD_CHANCES, SHARES
+from astro_fluc.methods.flux.nuisance import Budget
+from astro_fluc.methods.flux.seeing import SEEING_SPREAD, SLOPES, Response
 from astro_fluc.methods.gaussian.regression import Estimate
 from astro_fluc.methods.rows import Floats
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from astro_fluc.methods import cautions
-from astro_fluc.methods.blend.flux import Unlensed, fit_unlensed
 from astro_fluc.methods.blend.images import Images
-from astro_fluc.methods.evidence.false_alarms import VERDICTS
 from astro_fluc.methods.flags import Flag
+from astro_fluc.methods.flux.false_alarms import VERDICTS
+from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper.counting import CountedAlarms
 from astro_fluc.methods.rows import ONE_SIGMA, Floats, Photometry

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from astro_fluc.methods.evidence.false_alarms import VERDICTS, sampling_settings
+from astro_fluc.methods.flux.false_alarms import VERDICTS, sampling_settings
 from astro_fluc.methods.rows import Floats
 
 SMALLEST_COUNTED_FAP = 1e-6  # A fitted tail is trusted for three decades beyond the usual count.

@@ -8,8 +8,8 @@ import numpy as np
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.methods.delays import check_within_span
-from astro_fluc.methods.evidence.peaks import MOST_CANDIDATES
 from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux.peaks import MOST_CANDIDATES
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.methods.paper.curves import TRIAL_RATIO, acf_curve, fluctuation_curve
 from astro_fluc.methods.paper.quads import find_quad, without_harmonics

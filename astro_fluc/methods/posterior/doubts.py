@@ -6,11 +6,11 @@ from astro_fluc.methods.blend.images import MICROLENSING, position_angle
 from astro_fluc.methods.flags import Flag, raised
 from astro_fluc.methods.posterior.measurements import Measurements
 from astro_fluc.methods.posterior.model import Lens, Model
-from astro_fluc.methods.posterior.priors import ANY_RATIO, ANY_SEPARATION, Distribution, Priors
 from astro_fluc.methods.posterior.quads import Climber
 from astro_fluc.methods.posterior.search import best_evidence
 from astro_fluc.methods.posterior.summary import CONVINCING
 from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.scene.priors import ANY_RATIO, ANY_SEPARATION, Distribution, Priors
 
 
 def doubt_premise(model: Model, both: Measurements, best: Lens, evidence: float) -> list[Flag]:

@@ -8,21 +8,21 @@ import numpy as np
 from astro_fluc.exceptions import DataError, PositionError
 from astro_fluc.methods.blend.images import direction, position_angle
 from astro_fluc.methods.blend.positions import has_scale
-from astro_fluc.methods.blend.seeing import correct
 from astro_fluc.methods.cautions import about_fit
 from astro_fluc.methods.delays import MIN_EPOCHS
-from astro_fluc.methods.evidence import mimics
 from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux import mimics
+from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.posterior.doubts import doubt_premise
 from astro_fluc.methods.posterior.measurements import NO_AXES, LogFlux, averaging_time, gather
 from astro_fluc.methods.posterior.model import Lens, Model
-from astro_fluc.methods.posterior.priors import ANY_ANGLE, ANY_SEPARATION, Distribution, Priors
 from astro_fluc.methods.posterior.sampling import Mixture, Sample, importance_sample
 from astro_fluc.methods.posterior.search import best_evidence, locate_posterior
 from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE, Posterior, cautions, summarise
 from astro_fluc.methods.progress import SILENT, Progress
 from astro_fluc.methods.rows import Floats, Photometry
+from astro_fluc.methods.scene.priors import ANY_ANGLE, ANY_SEPARATION, Distribution, Priors
 
 _NOTABLE = 1.5  # Averaging over more days than this blurs a rough source's delay.
 

@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.exceptions import DataError
-from astro_fluc.methods.blend import nuisance
 from astro_fluc.methods.blend.centroid import Motion
-from astro_fluc.methods.blend.flux import Unlensed, fit_unlensed
 from astro_fluc.methods.blend.images import IDEAL
 from astro_fluc.methods.blend.model import Series
-from astro_fluc.methods.blend.seeing import Response
-from astro_fluc.methods.blend.source import Logarithm
 from astro_fluc.methods.evidence.evidence import Evidence
+from astro_fluc.methods.flux import nuisance
+from astro_fluc.methods.flux.seeing import Response
+from astro_fluc.methods.flux.source import Logarithm
+from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.kernels import Kernel
 from astro_fluc.methods.rows import Floats, Integers, Rows, average, median

@@ -10,15 +10,15 @@ import numpy as np
 
 from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.blend.model import Blend
-from astro_fluc.methods.blend.source import smooth_walk
 from astro_fluc.methods.evidence.evidence import Evidence
+from astro_fluc.methods.flux.source import smooth_walk
 from astro_fluc.methods.gaussian.delayed import Differenced, Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.gaussian.optimise import Laplace, maximise
 from astro_fluc.methods.gaussian.regression import Estimate
 from astro_fluc.methods.posterior.measurements import LogFlux, Measurements, gather
-from astro_fluc.methods.posterior.priors import Distribution, Priors
 from astro_fluc.methods.rows import Floats, slices
+from astro_fluc.methods.scene.priors import Distribution, Priors
 
 # The priors are log-normal. A pair is the median and the width of the logarithm; times are in days.
 _RMS_WIDTH = 1.0  # The source's rms is about the blend's own.

@@ -14,13 +14,13 @@ from astro_fluc.methods.blend import kinds
 from astro_fluc.methods.blend.images import direction
 from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.evidence.motion import Separation, delay_prior
-from astro_fluc.methods.evidence.peaks import Peak, measure_peak
 from astro_fluc.methods.evidence.templates import SHARES
+from astro_fluc.methods.flux.peaks import Peak, measure_peak
 from astro_fluc.methods.gaussian.optimise import Laplace
 from astro_fluc.methods.posterior.measurements import LogFlux, averaging_time
 from astro_fluc.methods.posterior.model import Model
-from astro_fluc.methods.posterior.priors import ANY_RATIO, Distribution, Priors
 from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.scene.priors import ANY_RATIO, Distribution, Priors
 
 _REACH = 1.4  # The delay may lie outside the templates' interval by this factor.
 _CELLS = 24  # Rows are averaged to about this many within a delay, which keeps the filter quick.

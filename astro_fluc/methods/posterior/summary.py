@@ -8,8 +8,8 @@ import numpy as np
 from astro_fluc.methods.flags import Flag, raised
 from astro_fluc.methods.posterior.measurements import Measurements
 from astro_fluc.methods.posterior.model import Lens
-from astro_fluc.methods.posterior.priors import Priors
 from astro_fluc.methods.rows import ONE_SIGMA, Floats, Integers, sums
+from astro_fluc.methods.scene.priors import Priors
 
 FEWEST_EFFECTIVE = 50  # With fewer, an interval's ends are unsure by a fifth of a deviation.
 _NOTABLE = 0.05  # A mode is reported if it has this probability.

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from astro_fluc.methods.blend.flux import fit_unlensed
 from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.blend.model import Series
+from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.gaussian.covariance import Terms
 from astro_fluc.methods.posterior.measurements import Measurements
 from astro_fluc.methods.posterior.model import Lens

@@ -6,8 +6,8 @@ import numpy as np
 from astropy.table import Table
 
 from astro_fluc import LensedFluctuation
-from astro_fluc.methods.blend.nuisance import budget_of
 from astro_fluc.methods.evidence.evidence import Evidence
+from astro_fluc.methods.flux.nuisance import budget_of
 
 
 def photometry(survey):

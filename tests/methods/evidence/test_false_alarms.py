@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from astro_fluc.methods.evidence.false_alarms import SMALLEST_FAP, FalseAlarms, verdict
-from astro_fluc.methods.evidence.nulls import Nulls
+from astro_fluc.methods.flux.false_alarms import SMALLEST_FAP, FalseAlarms, verdict
+from astro_fluc.methods.flux.nulls import Nulls
 
 # Twenty independent values, each repeated three times, so that the covariance is singular.
 FIELD = SimpleNamespace(

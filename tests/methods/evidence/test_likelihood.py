@@ -8,8 +8,8 @@ from scipy.stats import binomtest
 
 from astro_fluc import LensedFluctuation, read_lightcurve, simulate_lightcurve
 from astro_fluc.exceptions import DataError, DataWarning
-from astro_fluc.methods.blend.flux import fit_unlensed
 from astro_fluc.methods.delays import Grid
+from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.rows import Photometry
 from astro_fluc.models import BentPowerLaw, DampedRandomWalk, GaussianSpectrum, SmoothRandomWalk
 from astro_fluc.simulation import Population, seasonal_cadence

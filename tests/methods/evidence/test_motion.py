@@ -9,9 +9,9 @@ from scipy.stats import multivariate_normal
 from astro_fluc import LensedFluctuation
 from astro_fluc.methods.blend.positions import clean_positions
 from astro_fluc.methods.evidence.evidence import Evidence
-from astro_fluc.methods.evidence.nulls import DISPERSION, Nulls
-from astro_fluc.methods.evidence.peaks import log_mean_exp
 from astro_fluc.methods.evidence.templates import SHARES
+from astro_fluc.methods.flux.nulls import DISPERSION, Nulls
+from astro_fluc.methods.flux.peaks import log_mean_exp
 from astro_fluc.methods.rows import Astrometry, Photometry
 
 

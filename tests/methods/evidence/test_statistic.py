@@ -7,11 +7,11 @@ from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.stats import multivariate_normal
 
-from astro_fluc.methods.blend.flux import fit_unlensed
 from astro_fluc.methods.delays import Grid
 from astro_fluc.methods.detection import detect
-from astro_fluc.methods.evidence.peaks import log_mean_exp
-from astro_fluc.methods.evidence.statistic import RATIOS, Statistic
+from astro_fluc.methods.flux.peaks import log_mean_exp
+from astro_fluc.methods.flux.statistic import RATIOS, Statistic
+from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.rows import Photometry
 
 DAYS = np.arange(600.0)

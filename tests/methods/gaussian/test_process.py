@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime, minimize
 
-from astro_fluc.methods.blend.source import rational_spectrum, smooth_walk
+from astro_fluc.methods.flux.source import rational_spectrum, smooth_walk
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
 from astro_fluc.methods.gaussian.process import Process
 

@@ -8,11 +8,11 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from astro_fluc.methods.posterior.model import Lens
-from astro_fluc.methods.posterior.priors import Distribution
 from astro_fluc.methods.posterior.sampling import Mixture, importance_sample
 from astro_fluc.methods.posterior.summary import quantiles, summarise
 from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import ONE_SIGMA
+from astro_fluc.methods.scene.priors import Distribution
 
 
 def test_a_rough_proposal_still_gives_the_target_and_its_integral():

@@ -10,8 +10,8 @@ from astro_fluc import LensedFluctuation, simulate_lightcurve
 from astro_fluc.methods.gaussian.delayed import Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.posterior.model import Model
-from astro_fluc.methods.posterior.priors import Distribution, Priors
 from astro_fluc.methods.posterior.quads import Climber
+from astro_fluc.methods.scene.priors import Distribution, Priors
 from astro_fluc.models import DampedRandomWalk
 
 TRUTH = np.array([12.0, -30.0, 45.0])

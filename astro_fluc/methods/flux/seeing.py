@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend import nuisance
-from astro_fluc.methods.blend.flux import level_and_scale
 from astro_fluc.methods.delays import MIN_EPOCHS
+from astro_fluc.methods.flux import nuisance
+from astro_fluc.methods.flux.unlensed import level_and_scale
 from astro_fluc.methods.gaussian.covariance import Covariance
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
 from astro_fluc.methods.gaussian.process import Process

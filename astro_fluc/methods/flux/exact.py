@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from astro_fluc.methods.blend.flux import Unlensed
 from astro_fluc.methods.blend.images import Images
-from astro_fluc.methods.evidence.echo import strength
+from astro_fluc.methods.flux.echo import strength
+from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.delayed import Differenced, Innovations
 from astro_fluc.methods.gaussian.optimise import maximise, newton_step
 from astro_fluc.methods.rows import Floats

@@ -6,10 +6,10 @@ false-alarm probability is wrong too, so it gets no verdict.
 
 import numpy as np
 
-from astro_fluc.methods.blend.flux import MOST_PERIODS, Unlensed
 from astro_fluc.methods.evidence.kinds import Kinds
 from astro_fluc.methods.evidence.motion import JointStatistic, Separation
 from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux.unlensed import MOST_PERIODS, Unlensed
 from astro_fluc.methods.rows import Floats, Integers
 
 _MULTIPLES = np.arange(1, 5)  # Not even an evenly spaced quad has an echo at all four.

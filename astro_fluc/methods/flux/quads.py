@@ -11,8 +11,8 @@ import numpy as np
 
 from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.delays import pair_delays
-from astro_fluc.methods.evidence.peaks import Peak, log_mean_exp, measure_peak
-from astro_fluc.methods.evidence.statistic import RATIOS, Statistic
+from astro_fluc.methods.flux.peaks import Peak, log_mean_exp, measure_peak
+from astro_fluc.methods.flux.statistic import RATIOS, Statistic
 from astro_fluc.methods.rows import Floats
 
 # A pair's echo, of strength aᵢaⱼ / Σa², is as weak as that of a double with these flux ratios.

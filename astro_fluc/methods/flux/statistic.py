@@ -7,10 +7,10 @@ from functools import cached_property
 
 import numpy as np
 
-from astro_fluc.methods.blend.flux import Unlensed
-from astro_fluc.methods.evidence.echo import measure_echoes, strength
-from astro_fluc.methods.evidence.exact import LensLikelihood
-from astro_fluc.methods.evidence.peaks import Peak, log_mean_exp, measure_peak, split_peaks
+from astro_fluc.methods.flux.echo import measure_echoes, strength
+from astro_fluc.methods.flux.exact import LensLikelihood
+from astro_fluc.methods.flux.peaks import Peak, log_mean_exp, measure_peak, split_peaks
+from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.rows import Floats
 
 RATIOS = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.9])

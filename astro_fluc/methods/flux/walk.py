@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend.flux import Unlensed, fit_unlensed
+from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
 from astro_fluc.methods.gaussian.kernels import Kernel, Prior
 from astro_fluc.methods.gaussian.process import Conditioned, Process
 from astro_fluc.methods.rows import Floats, Photometry

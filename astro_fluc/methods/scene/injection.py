@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.exceptions import PositionError
-from astro_fluc.methods.blend import seeing
 from astro_fluc.methods.blend.centroid import IN_STEP, Motion, fit_motion, in_step_shapes
-from astro_fluc.methods.blend.flux import fit_unlensed
 from astro_fluc.methods.blend.images import MICROLENSING, MICROLENSING_RATE, Images
-from astro_fluc.methods.blend.nuisance import budget_of
 from astro_fluc.methods.blend.positions import clean_positions
 from astro_fluc.methods.blend.psf import fit_psf
 from astro_fluc.methods.delays import Grid
+from astro_fluc.methods.flux import seeing
+from astro_fluc.methods.flux.nuisance import budget_of
+from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.gaussian.kernels import Exponentials
 from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, extended, median
 

@@ -10,11 +10,11 @@ from functools import cached_property
 
 import numpy as np
 
-from astro_fluc.methods.blend import nuisance
 from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.blend.model import Blend, Series
-from astro_fluc.methods.blend.source import LINEAR, Logarithm, cut_off_spectrum, usual_spectrum
 from astro_fluc.methods.delays import Grid
+from astro_fluc.methods.flux import nuisance
+from astro_fluc.methods.flux.source import LINEAR, Logarithm, cut_off_spectrum, usual_spectrum
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.kernels import Exponentials, Kernel, noise_floor
 from astro_fluc.methods.gaussian.lags import GriddedSource

@@ -14,8 +14,8 @@ exp[σ² (x² + y²) / 2 (1 + σ²)] / (1 + σ²).
 import numpy as np
 
 from astro_fluc.methods.evidence.motion import JointStatistic, MatchedFilter
-from astro_fluc.methods.evidence.statistic import LARGEST_EXPONENT, Statistic
 from astro_fluc.methods.evidence.templates import SHARES
+from astro_fluc.methods.flux.statistic import LARGEST_EXPONENT, Statistic
 from astro_fluc.methods.rows import Floats, Integers
 
 # Each kind of draw has a bump in the flux, in deviations, and may have one in the positions. A

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend.flux import Unlensed
+from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.optimise import newton_step
 from astro_fluc.methods.rows import Floats
 
