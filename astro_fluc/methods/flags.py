@@ -1,6 +1,5 @@
 """Reasons for caution. Programs pick them by code or severity; their wording is for people."""
 
-import re
 from enum import IntEnum
 from typing import Any
 
@@ -13,7 +12,6 @@ class Severity(IntEnum):
     GRAVE = 2
 
 
-# Released wording must not change, since scripts may match it.
 _WORDING = {
     Severity.NOTE: {
         "flux_alone": "flux alone: {cause}",
@@ -57,6 +55,7 @@ _WORDING = {
         "jumps": "a few sudden jumps dominate, and any two flares or outliers mimic a lens",
         "common_score": "the rules accept this delay, but unlensed sources often score as high",
         "modes": "the delay has {count} modes",
+        "at_edge": "{name} is at the edge of its prior",
     },
     Severity.GRAVE: {
         "too_smooth": (
@@ -77,8 +76,6 @@ _WORDING = {
     },
 }
 _CATALOGUE = {code: (x, text) for x, texts in _WORDING.items() for code, text in texts.items()}
-# It comes last, since the wording of the delay's own flag fits it too.
-_CATALOGUE["at_edge"] = Severity.DOUBT, "{name} is at the edge of its prior"
 
 
 class Flag(str):
@@ -99,12 +96,6 @@ class Flag(str):
     def of(cls, code: str, **values: Any) -> "Flag":
         """The flag with this code, and these values in its wording."""
         return cls(_CATALOGUE[code][1].format(**values), code)
-
-    @classmethod
-    def recognised(cls, text: str) -> "Flag":
-        """The flag that has this wording, for files that were written without the codes."""
-        patterns = {x: re.sub(r"\{.*?\}", ".*", wording) for x, (_, wording) in _CATALOGUE.items()}
-        return cls(text, next((x for x in patterns if re.fullmatch(patterns[x], text)), ""))
 
     @property
     def severity(self) -> Severity:

@@ -12,6 +12,7 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.lightcurve.clock import Clock
 from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.rows import Astrometry, Photometry
+from astro_fluc.results.migration import old_flag
 
 _PHOTOMETRY = ("time", "flux", "error", "band", "group")
 _ASTROMETRY = ("offset", "error", "flux", "refraction")
@@ -63,7 +64,7 @@ def flags_apart(flags: tuple[Flag, ...]) -> dict[str, Any]:
 def flags_rebuilt(record: dict[str, Any]) -> tuple[Flag, ...]:
     """The reverse of `flags_apart`. Format 1 kept only the wording."""
     if "flag_codes" not in record:
-        return tuple(map(Flag.recognised, record["flags"]))
+        return tuple(map(old_flag, record["flags"]))
     return tuple(map(Flag, record["flags"], record["flag_codes"]))
 
 

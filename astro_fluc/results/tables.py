@@ -10,7 +10,6 @@ from astropy.table import Column, MaskedColumn, QTable, Table
 from astropy.utils.masked import Masked
 
 from astro_fluc._version import __version__
-from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.outcome import Outcome
 
 FORMAT_VERSION = 1
@@ -94,11 +93,6 @@ def summary_values(outcome: Outcome) -> dict[str, Any]:
     """The outcome's fields, with the flags as one text for people and one for scripts."""
     codes = " ".join(getattr(flag, "code", "") or _NO_CODE for flag in outcome.flags)
     return vars(outcome) | {"flags": "; ".join(outcome.flags), "flag_codes": codes}
-
-
-def codes_from_wording(flags: str) -> str:
-    """The ``flag_codes`` of a row that was stored with its ``flags`` alone."""
-    return " ".join(Flag.recognised(each).code or _NO_CODE for each in flags.split("; "))
 
 
 def for_display(table: QTable) -> Table:

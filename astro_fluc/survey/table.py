@@ -20,7 +20,7 @@ from astro_fluc.io.seals import read_sealed
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.io.spreadsheet import read_csv_texts
 from astro_fluc.results import FORMAT_VERSION, make_table
-from astro_fluc.results.tables import codes_from_wording
+from astro_fluc.results.migration import old_flag_codes
 from astro_fluc.survey.analysis import COLUMNS, POSITION, Row
 from astro_fluc.survey.settings import FLUX_ALONE
 
@@ -111,7 +111,7 @@ def _ranked(
 def _with_flag_codes(columns: dict[str, NDArray[Any]]) -> dict[str, NDArray[Any]]:
     """Give codes to the rows that an earlier release stored with the wording alone."""
     lacking = (columns["flags"] != "") & (columns["flag_codes"] == "")
-    columns["flag_codes"][lacking] = list(map(cache(codes_from_wording), columns["flags"][lacking]))
+    columns["flag_codes"][lacking] = list(map(cache(old_flag_codes), columns["flags"][lacking]))
     return columns
 
 

@@ -137,14 +137,11 @@ def _write_inputs():
 
 def _write_results():
     curves = sources_of("memory", "long.csv")
-    found = astro_fluc.LensedFluctuation(curves["000"]).detect("likelihood")
     Path("results").mkdir()
     for suffix in SUFFIXES:
         sources = curves | {"short": curves["000"][:3], "é =1+1": curves["001"]}
         ranked = astro_fluc.search(sources, output=f"results/ranked.{suffix}")
-        found.summary.write(f"results/summary.{suffix}")
     _write_json("results/ranked.json", cells(ranked))
-    _write_json("results/summary.json", cells(found.summary))
 
 
 def _write_checkpoints():

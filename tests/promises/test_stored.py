@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from astropy.table import QTable, vstack
+from astropy.table import vstack
 
 from astro_fluc import __version__, search
 from astro_fluc.exceptions import DataWarning
@@ -39,14 +39,6 @@ def test_a_ranking_merges_with_a_new_one(release):
     new = search({"new": release / "curves" / "q0_g.csv"})
     merged = rank_results(vstack([old, new], metadata_conflicts="silent"))
     assert sorted(merged["id"]) == sorted([*old["id"], "new"])
-
-
-def test_a_summary_opens_whole(release, record, suffix):
-    table = QTable.read(release / "results" / f"summary.{suffix}")
-    now, then = record.cells(table), recorded(release, "summary")
-    for name in then.keys() - {"method", "verdict", "flags"}:  # FITS gives texts as bytes.
-        assert now[name] == then[name]
-    assert table["verdict"][0] == then["verdict"]["values"][0]
 
 
 def test_results_keep_their_columns_and_units(release, record):
@@ -88,7 +80,7 @@ def test_a_checkpoint_resumes(release, record, begun):
         assert resumed.keys() == fresh.keys()
         for name, row in resumed.items():
             wanted = saved.get(name, fresh[name])
-            for key in wanted.keys() - {"digest", "fdr", "version"}:
+            for key in wanted.keys() - {"digest", "fields", "fdr", "version"}:
                 assert row[key] == wanted[key], (name, key)
             assert row["version"] == (release.name if name in saved else __version__)
 

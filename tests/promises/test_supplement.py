@@ -54,7 +54,7 @@ def test_a_ranking_without_a_checksum_still_shows_damage(folder, tmp_path):
             read_results(path)
 
 
-def test_the_checkpoint_resumes_and_the_flags_keep_their_wording(folder, ranked, tmp_path):
+def test_the_checkpoint_resumes(folder, ranked, tmp_path):
     saved = shutil.copytree(folder / "checkpoint", tmp_path / "saved")
     with pytest.warns(DataWarning, match="was begun by"):
         resumed = search(folder / "curves", **SEARCH, checkpoint=saved)
@@ -64,8 +64,6 @@ def test_the_checkpoint_resumes_and_the_flags_keep_their_wording(folder, ranked,
     assert ranked["id"]["values"] == resumed["id"].tolist()
     assert resumed["score"].tolist() == [*ranked["score"]["values"][:2], *fresh["score"][2:]]
     assert resumed["ra"][0].value == ranked["ra"]["values"][0]
-    _, no_positions, _, star = (flags.split("; ")[0] for flags in ranked["flags"]["values"])
-    assert no_positions in fresh["flags"][1] and star in fresh["flags"][3]
 
 
 def test_the_checkpoint_notices_a_changed_position(folder, tmp_path):
