@@ -20,10 +20,25 @@ from astro_fluc.lightcurve.clock import Clock
 from astro_fluc.lightcurve.formats import SEEING_ADVICE
 from astro_fluc.lightcurve.groups import Groups, find_groups, listed, objects_among, rows_in_band
 from astro_fluc.lightcurve.matching import Curve
-from astro_fluc.lightcurve.observations import CONDITIONS, NAMED_BY_FILE, Observations, check_length
+from astro_fluc.lightcurve.moments import paired
+from astro_fluc.lightcurve.observations import (
+    CONDITIONS,
+    MOMENTS,
+    NAMED_BY_FILE,
+    Observations,
+    check_length,
+)
 from astro_fluc.lightcurve.scales import MIN_OVERLAP, Scales
 from astro_fluc.methods.flags import Flag
-from astro_fluc.methods.rows import Floats, Integers, Photometry, average
+from astro_fluc.methods.rows import (
+    Astrometry,
+    Floats,
+    Integers,
+    Photometry,
+    average,
+    shares_among,
+    weighted,
+)
 
 MIN_EPOCHS = noise.MIN_POINTS
 # A longer span, of over 5,000 years, means a wrong unit or a mixture of JD and MJD.
@@ -134,8 +149,8 @@ def clean(
     first = run_starts(_nights(time, group) if bin_nightly else time, group)
     if not first.all():
         bins = np.cumsum(first) - 1
+        covariates = _averaged(covariates, bins, error, astrometry)
         astrometry = astrometry and astrometry.averaged(bins, error)
-        covariates = {name: _mean_of_known(bins, each, error) for name, each in covariates.items()}
         time = rounded(average(bins, time, error)[0])
         (flux, error), rows, group = average(bins, flux, error), rows[first], group[first]
 
@@ -203,16 +218,28 @@ def _common_start(names: list[str]) -> str:
 
 
 def _conditions(observations: Observations, rows: Integers) -> dict[str, Floats]:
-    """Return the seeing and the depth of these rows, leaving out one that no row has."""
-    given = {x: values[rows] for x in CONDITIONS if (values := vars(observations)[x]) is not None}
+    """Return the seeing, depth and moments of these rows, leaving out one that no row has."""
+    given = {
+        x: values[rows]
+        for x in (*CONDITIONS, *MOMENTS)
+        if (values := vars(observations)[x]) is not None
+    }
     return {name: values for name, values in given.items() if np.isfinite(values).any()}
 
 
-def _mean_of_known(bins: Integers, values: Floats, error: Floats) -> Floats:
-    """Average the values that each bin has, with the weights of its fluxes."""
-    is_known = np.isfinite(values)
-    total, share = (average(bins, x, error)[0] for x in (np.nan_to_num(values), 1.0 * is_known))
-    return total / np.where(share > 0, share, np.nan)
+def _averaged(
+    covariates: dict[str, Floats], bins: Integers, error: Floats, astrometry: Astrometry | None
+) -> dict[str, Floats]:
+    """Average what each bin has: the moments as its centroids are, and the rest as its fluxes."""
+    means = {}
+    for name, values in covariates.items():
+        known = np.isfinite(values if values.ndim == 1 else values[:, 0])
+        share, used = shares_among(bins, known, error)
+        if astrometry and name in MOMENTS:
+            share = astrometry.weights(bins, share, used).mean(axis=1)
+        means[name] = weighted(bins[used], share[used], values[used])
+    moments = [means.pop(name) for name in MOMENTS if name in means]
+    return means | paired(*moments) if moments else means
 
 
 def _usable(

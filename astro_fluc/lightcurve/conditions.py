@@ -8,6 +8,7 @@ from astropy import units as u
 from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve import columns
 from astro_fluc.lightcurve.formats.layout import Layout
+from astro_fluc.lightcurve.moments import read_moments
 from astro_fluc.lightcurve.observations import CONDITIONS
 from astro_fluc.lightcurve.options import Options, option
 from astro_fluc.methods.rows import Floats
@@ -19,7 +20,7 @@ _SMALLEST = 0.01
 
 
 def read_conditions(layout: Layout, options: Options) -> dict[str, Any]:
-    """Return whichever of ``seeing`` and ``limitmag`` the table has, with NaN for stand-ins."""
+    """Return whichever of ``seeing``, ``limitmag`` and moments the table has."""
     sheet, found = layout.table, {}
     for role, usual in (("seeing", columns.SEEING), ("limitmag", columns.DEPTH)):
         asked = getattr(options, f"{role}_column")
@@ -34,7 +35,7 @@ def read_conditions(layout: Layout, options: Options) -> dict[str, Any]:
             if asked:
                 raise
             sheet.notes.append(f"{name!r} is not used: the table {error}")
-    return found
+    return found | read_moments(layout, options, found.get("seeing"))
 
 
 def _guess_seeing(layout: Layout) -> str | None:

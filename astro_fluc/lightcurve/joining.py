@@ -11,11 +11,11 @@ from astro_fluc.io.sheet import spread
 from astro_fluc.lightcurve.clock import Clock
 from astro_fluc.lightcurve.groups import encode, listed, objects_among
 from astro_fluc.lightcurve.noise import MIN_POINTS
-from astro_fluc.lightcurve.observations import META_LISTS, Observations
+from astro_fluc.lightcurve.observations import META_LISTS, MOMENTS, Observations
 from astro_fluc.lightcurve.options import CENTROIDS
 from astro_fluc.methods.rows import Integers
 
-_POSITIONS = ("ra", "dec", "east", "north", "ra_err", "dec_err", "centroid_flux")
+_POSITIONS = ("ra", "dec", "east", "north", "ra_err", "dec_err", "centroid_flux", *MOMENTS)
 # Exports round their times differently, but no survey repeats a field within these nine seconds.
 _SAME_TIME_DAYS = 1e-4
 # Without errors, copies of a measurement agree to this share of their value.
@@ -126,11 +126,11 @@ def _concatenate(named: list[tuple[str, Observations]]) -> Observations:
         elif mixed:
             own["instrument"] = part.instrument + f" {name}"
         own.setdefault("error", np.nan * part.value)
-    keys = {key for own in columns for key in own if own[key] is not None}
+    like = {key: x for own in columns for key, x in own.items() if x is not None}
     joined: dict[str, Any] = dict.fromkeys((*_POSITIONS, "given_time", "object_id"))
     joined |= {
-        key: np.concatenate([_filled(own, key) for own in columns])
-        for key in keys - {"given_time", "object_id"}
+        key: np.concatenate([_filled(own, key, like[key]) for own in columns])
+        for key in like.keys() - {"given_time", "object_id"}
     }
     if identifiers := [name for part in parts for name in objects_among(part)]:
         joined["object_id"] = spread(identifiers[:1], np.zeros(len(joined["time"]), int))
@@ -153,7 +153,7 @@ def _frame(part: Observations) -> tuple[Any, ...]:
     return part.centroid, part.site, part.east is None
 
 
-def _filled(columns: dict[str, Any], key: str) -> Any:
+def _filled(columns: dict[str, Any], key: str, like: Any) -> Any:
     if columns.get(key) is not None:
         return columns[key]
-    return np.full(len(columns["time"]), False if key == "rejected" else np.nan)
+    return np.full((len(columns["time"]), *like.shape[1:]), False if key == "rejected" else np.nan)

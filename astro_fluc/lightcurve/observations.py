@@ -22,6 +22,12 @@ META_LISTS = ("files", "history")
 NAMED_BY_FILE = "named_by_file"
 # These are known of each epoch's image. They have these names and units in every table.
 CONDITIONS = {"seeing": u.arcsec, "limitmag": u.mag}
+# Each of these fields has three columns in a table.
+MOMENTS = {
+    "moments": ("moment_ee", "moment_nn", "moment_en"),
+    "psf_moments": ("psf_moment_ee", "psf_moment_nn", "psf_moment_en"),
+}
+SQUARE_ARCSEC = u.arcsec**2
 Labels = NDArray[np.str_]
 
 
@@ -47,6 +53,9 @@ class Observations:
         not ``value``, in the unit of its flux; the telescope's longitude and latitude in degrees.
     seeing, limitmag
         Each image's FWHM in arcsec, and the faintest magnitude that it shows.
+    moments, psf_moments
+        The second moments (ee, nn, en) of the centroid's light and of the PSF, in square arcsec.
+        Where only the size is known, ee equals nn and en is NaN.
     clock, given_time
         What kind of time ``time`` counts, and the table's own Time or bare days.
     band_names
@@ -76,6 +85,8 @@ class Observations:
     site: tuple[float, float] | None = None
     seeing: Floats | None = None
     limitmag: Floats | None = None
+    moments: Floats | None = None
+    psf_moments: Floats | None = None
     clock: Clock = field(default_factory=Clock)
     given_time: Any = None
     band_names: Mapping[str, str] = field(default_factory=dict)

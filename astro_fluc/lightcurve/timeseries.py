@@ -10,7 +10,13 @@ from astropy.timeseries import TimeSeries
 from astropy.utils.masked import Masked
 
 from astro_fluc.io.output import in_ascii
-from astro_fluc.lightcurve.observations import CONDITIONS, META_LISTS, Observations
+from astro_fluc.lightcurve.observations import (
+    CONDITIONS,
+    META_LISTS,
+    MOMENTS,
+    SQUARE_ARCSEC,
+    Observations,
+)
 from astro_fluc.methods.rows import Floats
 
 _ANGLES = {"ra": u.deg, "dec": u.deg} | dict.fromkeys(
@@ -34,6 +40,9 @@ def to_timeseries(observations: Observations, time: TimeBase | None = None) -> T
             data[name] = given[name] if is_ascii else Column(np.strings.encode(given[name]))
     units = _ANGLES | CONDITIONS | {"centroid_flux": observations.signal.as_flux().unit}
     data |= {name: as_column(given[name], units[name]) for name in units if name in given}
+    for role in (x for x in MOMENTS if x in given):
+        for name, values in zip(MOMENTS[role], given[role].T, strict=True):
+            data[name] = as_column(values, SQUARE_ARCSEC)
     if time is None:
         is_kept = isinstance(observations.given_time, TimeBase)
         time = observations.own_time() if is_kept else observations.clock.time(observations.time)

@@ -127,31 +127,39 @@ class Astrometry:
         return replace(self, **{name: getattr(self, name)[index] for name in names})
 
     def averaged(self, bins: Integers, flux_error: Floats) -> Self:
-        """Each bin's centroid, from its rows that have one; ``flux`` is the mean of those rows.
+        """Each bin's centroid, from its rows that have one; ``flux`` is the mean of those rows."""
+        share, used = shares_among(bins, np.isfinite(self.offset.sum(axis=1)), flux_error)
+        weight = self.weights(bins, share, used)
+        # Refraction moves all the light alike, so it is not amplified as fluxes cancel.
+        steady = share[:, None] if self.kind == "difference" else weight
+
+        def total(terms: Floats) -> Floats:
+            return weighted(bins[used], np.ones(used.sum()), terms[used])
+
+        return replace(
+            self,
+            offset=total(weight * self.offset),
+            error=np.sqrt(total((weight * self.error) ** 2)),
+            flux=total(share * self.flux),
+            refraction=total(steady * self.refraction),
+        )
+
+    def weights(self, bins: Integers, share: Floats, used: NDArray[np.bool_]) -> Floats:
+        """Each row's weight in its bin, east and north, given what `shares_among` returns.
 
         Difference centroids are weighted by their signed flux, since it is flux times position that
         adds. Others are weighted by their own errors or, in a bin that lacks some, as the flux is.
         """
-        placed = np.isfinite(self.offset).all(axis=1)
-        used = placed | (sums(bins, placed) == 0)[bins]
-        share, _ = shares_of_weight(bins, np.where(used, flux_error, np.inf))
-        flux = sums(bins, np.where(used, share * self.flux, 0.0))
-        offset, error, refraction = np.empty((3, len(flux), 2))
-        for axis in range(2):
-            own_error = np.where(used, self.error[:, axis], np.inf)
-            if self.kind == "difference":
-                weight = share * self.flux / np.where(flux == 0, np.nan, flux)[bins]
-            else:
-                lacking = (sums(bins, np.isnan(own_error)) > 0)[bins]
-                own_share, _ = shares_of_weight(bins, np.where(lacking, 1.0, own_error))
-                weight = np.where(lacking, share, own_share)
-            rows, weight = bins[used], weight[used]
-            offset[:, axis] = sums(rows, weight * self.offset[used, axis])
-            error[:, axis] = np.sqrt(sums(rows, (weight * own_error[used]) ** 2))
-            # Refraction moves all the light alike, so it is not amplified as fluxes cancel.
-            steady = share[used] if self.kind == "difference" else weight
-            refraction[:, axis] = sums(rows, steady * self.refraction[used, axis])
-        return replace(self, offset=offset, error=error, flux=flux, refraction=refraction)
+        if self.kind == "difference":
+            part = np.where(used, share * self.flux, 0.0)
+            flux = sums(bins, part)
+            return np.outer(part / np.where(flux == 0, np.nan, flux)[bins], [1.0, 1.0])
+        weights = []
+        for error in np.where(used, self.error.T, np.inf):
+            lacking = (sums(bins, np.isnan(error)) > 0)[bins]
+            own_share, _ = shares_of_weight(bins, np.where(lacking, 1.0, error))
+            weights.append(np.where(lacking, share, own_share))
+        return np.column_stack(weights)
 
 
 @dataclass(frozen=True)
@@ -159,7 +167,9 @@ class Photometry(Rows):
     """A clean light curve: finite linear fluxes on one scale, which may be negative.
 
     Its covariates may be the ``seeing`` in arcsec, the image's ``limitmag``, and the ``zero`` of
-    each row's own flux on the common scale.
+    each row's own flux on the common scale. ``moments`` and ``psf_moments`` come together: they are
+    (ee, nn, en) in square arcsec, of the centroid's light and of the PSF. Where only their size is
+    known, ee equals nn and en is NaN.
 
     Attributes
     ----------
@@ -237,6 +247,14 @@ def shares_of_weight(bins: Integers, error: Floats) -> tuple[Floats, Floats]:
     weight = (smallest[bins] / error) ** 2  # Relative weights overflow in no unit of flux.
     total = sums(bins, weight)
     return weight / total[bins], smallest / np.sqrt(total)
+
+
+def shares_among(
+    bins: Integers, known: NDArray[np.bool_], error: Floats
+) -> tuple[Floats, NDArray[np.bool_]]:
+    """Each row's share of its bin, and which rows have one: those ``known``, or else all."""
+    used = known | (sums(bins, known) == 0)[bins]
+    return shares_of_weight(bins, np.where(used, error, np.inf))[0], used
 
 
 def weighted(bins: Integers, share: Floats, values: Floats) -> Floats:

@@ -43,7 +43,7 @@ def as_csv(columns):
         | {"nearestrefmag": DEPTH - 2, "sciinpseeing": SEEING / 1.012, "diffmaglim": DEPTH},
         RUBIN | {"seeing": SEEING, "ixxPSF": FLUX, "iyyPSF": FLUX, "magLim": DEPTH},
         RUBIN | {"CcdVisit.seeing": SEEING, "magLim": DEPTH},
-        RUBIN | {"ixxPSF": MOMENT * 1.1, "iyyPSF": MOMENT / 1.1, "magLim": DEPTH},
+        RUBIN | {"ixxPSF": MOMENT * 1.1, "iyyPSF": MOMENT * 0.9, "magLim": DEPTH},
         RUBIN | {"ixxPSF": MOMENT / 0.2**2, "iyyPSF": MOMENT / 0.2**2, "magLim": DEPTH},
         {"MJD": MJD, "uJy": FLUX, "duJy": FLUX, "mag5sig": DEPTH}
         | {"maj": SEEING / 1.86 * 1.1, "min": SEEING / 1.86 / 1.1},

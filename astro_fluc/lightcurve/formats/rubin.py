@@ -5,23 +5,31 @@ from astropy import units as u
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet, hints_at_time
+from astro_fluc.lightcurve import columns
 from astro_fluc.lightcurve.formats.layout import (
     Cut,
     Layout,
     SignalColumn,
     is_forced_list,
     numbered,
-    with_width,
 )
+from astro_fluc.lightcurve.observations import MOMENTS
+from astro_fluc.methods.rows import Floats
 
 ID_COLUMNS = ("objectId", "diaObject.diaObjectId", "diaObjectId", "oid")
 CERRO_PACHON = (-70.7494, -30.2446)
 
 _PIXEL_ARCSEC = 0.2
-_FWHM_PER_SIGMA = 2.3548
 # DiaSource has its moments in square arcsec and Source in square pixels. This one would be a
 # seeing of 2.6 arcsec in the first and of 0.5 in the second, and no light curve's median is either.
 _MOMENT_BETWEEN = 1.2
+_MOMENTS = {"psf_moments": ("ixxPSF", "iyyPSF", "ixyPSF"), "moments": ("ixx", "iyy", "ixy")}
+_ROTATIONS = (
+    "skyRotation",
+    "VisitDetector.skyRotation",
+    "CcdVisit.skyRotation",
+    "Visit.skyRotation",
+)
 _TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")
 # The total flux comes first. DP0 and ELAsTiCC have totFlux and psFlux.
 _FLUXES = ("scienceFlux", "totFlux", "psfFlux", "psFlux", "psfDiffFlux")
@@ -50,7 +58,7 @@ def layout(sheet: Sheet) -> Layout:
     is_forced |= sheet.has("measurement_id") and not sheet.has("raErr|snr|reliability")
     moves_with_difference = on_differences or sheet.has("diaObjectId")
     return Layout(
-        _with_seeing(sheet),
+        _with_moments(sheet, is_forced),
         time=_TIMES,
         time_scale="tai",
         signals=[
@@ -68,19 +76,34 @@ def layout(sheet: Sheet) -> Layout:
         centroid_cuts=_unset("centroid_flag"),
         centroid_unit=u.deg,
         site=CERRO_PACHON,
-        seeing=sheet.find("CcdVisit.seeing", "VisitDetector.seeing") or "width",
+        seeing=sheet.find("CcdVisit.seeing", "VisitDetector.seeing") or "seeing",
     )
 
 
-def _with_seeing(sheet: Sheet) -> Sheet:
-    """Add ``width``: the FWHM in arcsec of a Gaussian with the PSF's second moments."""
-    if not sheet.has("ixxPSF", "iyyPSF"):
-        return sheet
-    moment = with_width(sheet, "ixxPSF", "iyyPSF").numbers("width")
-    in_pixels = np.sum(moment > _MOMENT_BETWEEN) > np.sum(moment < _MOMENT_BETWEEN)
-    return sheet.adding(
-        width=_FWHM_PER_SIGMA * np.sqrt(moment) * (_PIXEL_ARCSEC if in_pixels else 1)
-    )
+def _with_moments(sheet: Sheet, is_forced: bool) -> Sheet:
+    """Add the moments on the sky. Those beside forced fluxes are the object's, not the visit's."""
+    unknown = rotation = np.full(sheet.length, np.nan)
+    added: dict[str, Floats] = {}
+    scale = None
+    if name := sheet.find(*_ROTATIONS):
+        rotation = sheet.without(name) * columns.scale_to(u.rad, sheet, name, u.deg)
+    for role, names in _MOMENTS.items():
+        if sheet.has(*names[:2]) and not (is_forced and role == "moments"):
+            xx, yy, xy = (sheet.without(x) if sheet.has(x) else unknown for x in names)
+            # The stated units cannot be trusted, so the PSF's size tells them.
+            in_pixels = np.sum(xx + yy > 2 * _MOMENT_BETWEEN) > np.sum(xx + yy > 0) / 2
+            scale = scale or (_PIXEL_ARCSEC**2 if in_pixels else 1.0)
+            added |= dict(zip(MOMENTS[role], scale * _turned(xx, yy, xy, rotation), strict=True))
+    return sheet.adding(**added) if added else sheet
+
+
+def _turned(xx: Floats, yy: Floats, xy: Floats, rotation: Floats) -> Floats:
+    """Return (ee, nn, en), if y has the position angle ``rotation`` and x a right angle less."""
+    cos, sin = np.cos(2 * rotation), np.sin(2 * rotation)
+    size, stretch = (xx + yy) / 2, (xx - yy) / 2
+    size[np.hypot(stretch, np.nan_to_num(xy)) >= size] = np.nan  # The size alone would hide this.
+    eastward = np.nan_to_num(stretch * cos - xy * sin)
+    return np.array([size + eastward, size - eastward, -stretch * sin - xy * cos])
 
 
 def _unset(*flags: str | None) -> list[Cut]:
