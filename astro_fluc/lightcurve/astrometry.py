@@ -39,7 +39,7 @@ def astrometry_of(
             _check_one_place(known, observations.centroid, notes)
             if observations.east is None:
                 offset = sky.ARCSEC_PER_RADIAN * sky.project(vectors, ra, dec)
-    if observations.centroid_flux is not None:
+    if observations.centroid == "difference" and observations.centroid_flux is not None:
         flux = observations.centroid_flux[rows]
     lost = np.isnan(offset[:, 0] + offset[:, 1] + flux)
     if observations.east is not None and not lost.all():

@@ -14,12 +14,14 @@ from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve import columns, objects, positions
 from astro_fluc.lightcurve.conditions import read_conditions
 from astro_fluc.lightcurve.formats.layout import Cut, Layout, rejected_by, several
+from astro_fluc.lightcurve.formats.rubin import CERRO_PACHON
 from astro_fluc.lightcurve.groups import listed, usual_band
 from astro_fluc.lightcurve.nesting import flatten, has_curves, plainly_named
 from astro_fluc.lightcurve.observations import META_LISTS, Labels, Observations
 from astro_fluc.lightcurve.options import Options, option
 from astro_fluc.lightcurve.signals import Signals
 from astro_fluc.lightcurve.times import find_time, looks_folded, read_time
+from astro_fluc.lightcurve.visits import by_visit
 
 FOLDED = "is folded, so its times are phases; pass the light curve from before fold()"
 
@@ -112,6 +114,8 @@ class Interpreter:
         _check_usable(epochs, cuts)
         centroid = positions.kind_of(epochs, signals.has_difference, self.options, sheet.notes)
         flux = signals.difference(epochs.signal) if centroid == "difference" else None
+        if epochs.site == CERRO_PACHON and centroid in ("fixed", None):
+            flux = signals.forced_difference(epochs.signal)
         meta = epochs.meta | {"format": self.format_name, "quality_cut": _rule(cuts)}
         n_rejected = 0 if rejected is None else np.count_nonzero(rejected)
         done = f"{n_rejected} of {sheet.length} rows masked by the cut"
@@ -119,6 +123,8 @@ class Interpreter:
         meta["history"] = [*meta.get("history", ()), f"{name}: {done}"]
         notes = tuple(dict.fromkeys(sheet.notes))
         epochs = epochs.but(centroid=centroid, centroid_flux=flux, notes=notes, meta=meta)
+        if self.format_name == "rubin" and layout.centroid == "difference":
+            return by_visit(epochs, ~sheet.raw("is_forced"))
         return epochs.unstacked() if signals.are_bands else epochs
 
     def _band(self) -> Labels | None:

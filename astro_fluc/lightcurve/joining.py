@@ -9,15 +9,14 @@ import numpy as np
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import spread
 from astro_fluc.lightcurve.clock import Clock
+from astro_fluc.lightcurve.formats.rubin import CERRO_PACHON
 from astro_fluc.lightcurve.groups import encode, listed, objects_among
 from astro_fluc.lightcurve.noise import MIN_POINTS
-from astro_fluc.lightcurve.observations import META_LISTS, MOMENTS, Observations
+from astro_fluc.lightcurve.observations import META_LISTS, OF_CENTROID, Observations
 from astro_fluc.lightcurve.options import CENTROIDS
+from astro_fluc.lightcurve.visits import SAME_TIME_DAYS, by_visit
 from astro_fluc.methods.rows import Integers
 
-_POSITIONS = ("ra", "dec", "east", "north", "ra_err", "dec_err", "centroid_flux", *MOMENTS)
-# Exports round their times differently, but no survey repeats a field within these nine seconds.
-_SAME_TIME_DAYS = 1e-4
 # Without errors, copies of a measurement agree to this share of their value.
 _ROUNDING = 1e-9
 # Otherwise they agree to this share of their error. Independent ones differ by about one.
@@ -37,11 +36,40 @@ def join(parts: dict[str, Observations | str]) -> Observations:
     if not good:
         raise DataError("; ".join(reasons) or "no light curve was given")
     notes = [note for part in good.values() for note in part.notes]
-    kept = _without_repeats(good, notes)
+    kept = _without_repeats(_with_visits_joined(good, notes), notes)
     whole = _concatenate(kept) if len(kept) > 1 else kept[0][1]
     meta = {key: [x for y in good.values() for x in y.meta.get(key, ())] for key in META_LISTS}
     notes += [*whole.notes, *(f"left out: {reason}" for reason in reasons)]
     return whole.but(notes=tuple(dict.fromkeys(notes)), meta=whole.meta | meta)
+
+
+def _with_visits_joined(
+    parts: dict[str, Observations], notes: list[str]
+) -> dict[str, Observations]:
+    """Make one part of Rubin's detections and forced rows, which share their visits and scale."""
+    rubins = {x: y for x, y in parts.items() if y.site == CERRO_PACHON and y.centroid != "total"}
+    if len(rubins) < 2 or not any(part.centroid == "difference" for part in rubins.values()):
+        return parts
+    # Forced rows are preferred, and then those of the latest alert.
+    names = sorted(
+        rubins, key=lambda x: (parts[x].centroid == "difference", -np.nanmax(parts[x].time))
+    )
+    if len(untotalled := [x for x in names if _is_difference(parts[x])]) < len(names):
+        for name in untotalled:
+            notes.append(f"{name} has no total flux, so only its positions are used")
+            part = parts[name]
+            rubins[name] = part.but(value=np.nan * part.value, centroid_flux=part.value)
+    whole = _concatenate([(names[0], rubins[name]) for name in names])
+    notes += whole.notes
+    rank = np.repeat(np.arange(len(names)), [len(parts[name].time) for name in names])
+    return {names[0]: by_visit(whole, rank)} | {x: parts[x] for x in parts if x not in rubins}
+
+
+def _is_difference(part: Observations) -> bool:
+    """Whether the signal is the difference from a template."""
+    if part.centroid_flux is None:
+        return part.centroid == "difference"
+    return np.array_equal(part.value, part.centroid_flux, equal_nan=True)
 
 
 def _without_repeats(
@@ -91,9 +119,9 @@ def _simultaneous(old: Observations, new: Observations) -> Iterator[tuple[Intege
     for label in {*encode(own)[0]} & {*encode(other)[0]}:
         rows, twins = np.flatnonzero(own == label), np.flatnonzero(other == label)
         twins = twins[np.argsort(new.time[twins])]
-        place = new.time[twins].searchsorted(old.time[rows] - _SAME_TIME_DAYS)
+        place = new.time[twins].searchsorted(old.time[rows] - SAME_TIME_DAYS)
         twins = twins.take(place, mode="clip")
-        same = np.abs(new.time[twins] - old.time[rows]) <= _SAME_TIME_DAYS
+        same = np.abs(new.time[twins] - old.time[rows]) <= SAME_TIME_DAYS
         yield rows[same], twins[same]
 
 
@@ -112,7 +140,7 @@ def _concatenate(named: list[tuple[str, Observations]]) -> Observations:
         if part.centroid and _frame(part) != _frame(lead):
             if part.centroid != "fixed":
                 notes.append(f"the positions in {name} are not used")
-            own.update(dict.fromkeys(_POSITIONS))
+            own.update(dict.fromkeys(OF_CENTROID))
         elif part.centroid == "difference" and any(x.centroid_flux is not None for x in parts):
             own.setdefault("centroid_flux", part.value)
         if part.band is None:
@@ -127,7 +155,7 @@ def _concatenate(named: list[tuple[str, Observations]]) -> Observations:
             own["instrument"] = part.instrument + f" {name}"
         own.setdefault("error", np.nan * part.value)
     like = {key: x for own in columns for key, x in own.items() if x is not None}
-    joined: dict[str, Any] = dict.fromkeys((*_POSITIONS, "given_time", "object_id"))
+    joined: dict[str, Any] = dict.fromkeys((*OF_CENTROID, "given_time", "object_id"))
     joined |= {
         key: np.concatenate([_filled(own, key, like[key]) for own in columns])
         for key in like.keys() - {"given_time", "object_id"}

@@ -3,18 +3,21 @@
 import re
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet, hints_at_time
 from astro_fluc.lightcurve import columns
+from astro_fluc.lightcurve.formats.rubin import forced_fields
 from astro_fluc.lightcurve.observations import check_length
 from astro_fluc.lightcurve.options import Options, option
 
 _BRIGHTNESS = re.compile(r"(?i)flux|mag(?!lim)|jy$")
+_TAG = r"^([a-z]: ?|lsst_diaSource_)(?=\w)"
 
 
 def plainly_named(sheet: Sheet, options: Options) -> Sheet:
@@ -22,20 +25,15 @@ def plainly_named(sheet: Sheet, options: Options) -> Sheet:
 
     Those are a nested column's, as in ``lc.mjd``, and a broker's, as in ``i:jd`` and ``lc_mjd``.
     """
-    if tagged := columns.resembling(sheet.names, r"^[a-z]: ?\w"):
-        sheet = sheet.renamed({name: name[2:].strip() for name in tagged})
+    if tagged := columns.resembling(sheet.names, _TAG):
+        sheet = sheet.renamed({name: re.sub(_TAG, "", name, flags=re.I) for name in tagged})
     paths = {name.rpartition(".")[0] + "." for name in _like_times(sheet.names) if "." in name}
     lists = [path for path in paths if _nested_times(sheet, path)]
     records = [path for path in paths - {*lists} if _has_brightness(sheet, path)]
     if curves := lists or ([] if columns.find(sheet.names, columns.TIME) else records):
         path = _choose(sheet, curves, options)
-        # An alert's own epoch lies beside its history, as candidate does beside prv_candidates.
-        for record in (x for x in records if lists and x[:-1].lower() in path.lower()):
-            added = {
-                path + field: partial(_with_last, sheet, path + field, record + field)
-                for field in _fields(sheet.names, path)
-            }
-            sheet = replace(sheet, columns=sheet.columns | added)
+        if lists:
+            sheet, path, lists = _whole_alert(sheet, path, lists, records, options)
         sheet = _without_others(sheet, path, lists, options)
         for dot in re.finditer(r"\.", path):  # A cross-match has fields around each light curve.
             sheet = _without_prefix(sheet, path[: dot.end()])
@@ -75,13 +73,48 @@ def _without_others(sheet: Sheet, chosen: str, lists: list[str], options: Option
     return replace(sheet, columns=kept, notes=notes)
 
 
-def _with_last(sheet: Sheet, name: str, last: str) -> Any:
-    """Return each row's array with one more item, from the column ``last`` if there is one."""
-    cells = [np.ma.array(_items(cell)) for cell in sheet.raw(name)]
-    nothing = np.ma.masked_all(len(cells), cells[0].dtype)
-    ends = np.ma.array(sheet.raw(last)) if last in sheet.columns else nothing
-    longer = (np.ma.concatenate([cell, ends[row : row + 1]]) for row, cell in enumerate(cells))
-    return np.fromiter(longer, object, len(cells))
+def _whole_alert(
+    sheet: Sheet, path: str, lists: list[str], records: list[str], options: Options
+) -> tuple[Sheet, str, list[str]]:
+    """Lengthen an alert's history by its own epoch and by Rubin's forced rows.
+
+    Return the sheet, the prefix of the joined list, and the lists that are left.
+    """
+    parts: dict[str, dict[str, str]] = {}  # Each prefix has its own name for each field.
+    others = [x for x in lists if "forced" not in x.lower() and _has_brightness(sheet, x)]
+    if "forced" in path.lower() and len(others) == 1 and not _is_asked(path, options):
+        fields = forced_fields(_fields(sheet.names, others[0]), _fields(sheet.names, path))
+        if fields and all(x == y or y not in options.named_columns for x, y in fields.items()):
+            parts, path = {path: fields}, others[0]
+    own = {field: field for field in _fields(sheet.names, path)}
+    # The alert's own epoch lies beside its history, as candidate does beside prv_candidates.
+    parts = {path: own} | {x: own for x in records if x[:-1].lower() in path.lower()} | parts
+    if len(parts) == 1:
+        return sheet, path, lists
+
+    @cache
+    def lengths() -> NDArray[np.intp]:
+        times = (_nested_times(sheet, x) for x in parts)
+        counts = [[len(_items(y)) for y in sheet.raw(x)] if x else 1 for x in times]
+        return np.array(np.broadcast_arrays(*counts)).T
+
+    def stacked(field: str) -> Any:
+        names = [x + fields.get(field, "") for x, fields in parts.items()]
+        given = [sheet.raw(x) if x in sheet.columns else [None] * sheet.length for x in names]
+        cells = [_items(cell) for row in zip(*given, strict=True) for cell in row]
+        return by_row(_end_to_end(cells, lengths().ravel(), path + field))
+
+    def by_row(values: Any) -> Any:
+        return np.fromiter(np.split(values, lengths().sum(1).cumsum()[:-1]), object, sheet.length)
+
+    added = {path + x: partial(stacked, x) for fields in parts.values() for x in fields}
+    if any(forced := ["forced" in x.lower() and x != path for x in parts]):
+        added[path + "is_forced"] = partial(
+            lambda: by_row(np.repeat(forced * sheet.length, lengths().ravel()))
+        )
+    gone = tuple(x for x in parts if x != path and x in lists)
+    kept = {name: x for name, x in sheet.columns.items() if not name.startswith(gone)}
+    return replace(sheet, columns=kept | added), path, [x for x in lists if x not in gone]
 
 
 def _is_asked(prefix: str, options: Options) -> bool:
@@ -123,12 +156,15 @@ def _choose(sheet: Sheet, prefixes: Iterable[str], options: Options) -> str:
         fields = _fields(sheet.names, prefix)
         return bool(columns.find_times((*fields, *(name.partition("_")[2] for name in fields))))
 
+    def is_ztfs(prefix: str) -> bool:
+        return any("mag" in name for name in _fields(sheet.names, prefix))
+
     tests: list[Callable[[str], bool]] = [
         partial(_is_asked, options=options),
         has_usual_time,
         partial(_has_brightness, sheet),
         # ZTF's forced rows cover only the month before an alert. Rubin's have every visit.
-        lambda prefix: prefix.endswith(("detections.", "candidates.")),
+        lambda prefix: prefix.endswith(("detections.", "candidates.")) and is_ztfs(prefix),
         lambda prefix: "forced" in prefix.lower(),
     ]
     left = sorted(prefixes)
@@ -196,7 +232,11 @@ def _flat_column(sheet: Sheet, name: str, lengths: list[int]) -> Any:
     """Lay a column's arrays end to end, or repeat its plain cells, to these lengths."""
     if not is_nested(sheet, name):
         return sheet.take(np.repeat(np.arange(sheet.length), lengths)).raw(name)
-    parts = [_items(cell) for cell in sheet.raw(name)]
+    return _end_to_end([_items(cell) for cell in sheet.raw(name)], lengths, name)
+
+
+def _end_to_end(parts: list[Any], lengths: Any, name: str) -> Any:
+    """Join arrays of these lengths, with masked items in place of an empty one."""
     if any(len(part) not in (0, length) for part, length in zip(parts, lengths, strict=True)):
         raise DataError(f"has arrays in {name!r} that differ in length from their times")
     kind = next((part.dtype for part in parts if len(part)), float)

@@ -27,6 +27,8 @@ MOMENTS = {
     "moments": ("moment_ee", "moment_nn", "moment_en"),
     "psf_moments": ("psf_moment_ee", "psf_moment_nn", "psf_moment_en"),
 }
+# These describe the light that a row's position is of.
+OF_CENTROID = ("ra", "dec", "east", "north", "ra_err", "dec_err", *MOMENTS)
 SQUARE_ARCSEC = u.arcsec**2
 Labels = NDArray[np.str_]
 

@@ -25,7 +25,7 @@ _PARTNERS = {"ra": ("dec", "de", "decl"), "rightascension": ("declination",), "a
 _PARTNERS |= {"x": ("y",)}
 _EQUINOX = re.compile(r"j?2000|icrs|fk5|world")
 # Rubin's coord_ra comes first, since a join to Visit brings the focal plane's centre as ra.
-_USUAL = ("coord", "", "win", "psf", "centroid", "source", "sky", "obj", "mean", "diaobject")
+_USUAL = ("coord", "", "win", "psf", "centroid", "source", "sky", "obj", "mean", "diaobject", "ant")
 # With these words a pair holds errors, motions, or the position of something else.
 _ANOTHER_THING = re.compile(
     r"^(e|d|delta|in|nr)$|err|sig|unc|std|rms|var|cov|pm|off|flag|1950|trail|eph|moon|sun"

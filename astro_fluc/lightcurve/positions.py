@@ -9,7 +9,7 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet, run_starts
 from astro_fluc.lightcurve import columns
 from astro_fluc.lightcurve.formats.layout import Layout, rejected_by
-from astro_fluc.lightcurve.groups import count_distinct
+from astro_fluc.lightcurve.groups import count_distinct, encode
 from astro_fluc.lightcurve.observations import Observations
 from astro_fluc.lightcurve.options import CENTROIDS, Options, option
 from astro_fluc.lightcurve.places import (
@@ -71,7 +71,7 @@ def kind_of(
         return "fixed"
     if observations.centroid or is_difference or observations.is_magnitude:
         return observations.centroid or ("difference" if is_difference else "total")
-    flux = observations.value[np.isfinite(observations.value)]
+    flux = _in_bright_bands(observations)
     kind = "difference" if (flux <= 0).mean() > NEGATIVE_SHARE else "total"
     if flux.min() <= _NEARLY_GONE * flux.mean():
         notes.append(
@@ -79,6 +79,14 @@ def kind_of(
             f"say which they are with {option('centroid', 'total or difference')}"
         )
     return kind
+
+
+def _in_bright_bands(observations: Observations) -> Floats:
+    """Return the fluxes in the brighter bands. In a faint one, even a total may be near zero."""
+    known = np.nonzero(np.isfinite(observations.value))
+    flux, band = observations.value[known], encode(observations.band, known[0])[1]
+    size = np.bincount(band, np.abs(flux)) / np.bincount(band)
+    return flux[(size >= size.max() / 2)[band]]
 
 
 def _stated(meta: dict[str, Any], options: Options) -> str | None:

@@ -11,7 +11,6 @@ from typing import Any
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.source import without_suffix
-from astro_fluc.lightcurve import Observations
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.lightcurve.interpret import interpret
 from astro_fluc.lightcurve.joining import join
@@ -69,17 +68,21 @@ def _walk(path: str, skipped: set[str], above: tuple[str, ...] = ()) -> Iterator
                 yield from _walk(entry.path, skipped, (*above, real))
 
 
-def file_source(paths: list[str], group: Group | None, options: Options) -> Survey:
-    """An object for each file or group of files, named by its path below their common folder."""
+def named_files(paths: list[str]) -> tuple[str, dict[str, str]]:
+    """The common folder of sorted paths; and each one's path below it, with its object's name."""
     root = os.path.commonpath([str(Path(path).parent) for path in (paths[0], paths[-1])])
     start = len(root.rstrip(os.sep)) + 1
     names = [path[start:].replace(os.sep, "/") for path in paths]
-    keys = [None] * len(paths) if group is None else _group_keys(paths, names, group)
     stems = list(map(without_suffix, names))
-    if len(set(stems)) < len(stems):
-        stems = names
+    return root, dict(zip(names, stems if len(set(stems)) == len(stems) else names, strict=True))
+
+
+def file_source(paths: list[str], group: Group | None, options: Options) -> Survey:
+    """An object for each file or group of files, named by its path below their common folder."""
+    root, stems = named_files(paths)
+    keys = [None] * len(paths) if group is None else _group_keys(paths, list(stems), group)
     members: dict[str, list[str]] = {}
-    for name, stem, key in zip(names, stems, keys, strict=True):
+    for (name, stem), key in zip(stems.items(), keys, strict=True):
         members.setdefault(key or stem, []).append(name)
     readers = (partial(read_files, key, root, files, options) for key, files in members.items())
     listing = (
@@ -96,7 +99,7 @@ def size_of(path: Path) -> int | None:
         return None
 
 
-def stamp_of(paths: Sequence[str]) -> str:
+def stamp_of(paths: Sequence[str | Path]) -> str:
     """A digest of the files' sizes and of when they were written."""
     facts = [(each.st_size, each.st_mtime_ns) for each in map(os.stat, paths)]
     return hashlib.sha256(repr(facts).encode()).hexdigest()
@@ -121,12 +124,8 @@ def read_files(key: str, root: str, names: Sequence[str], options: Options) -> l
     if len(names) == 1:
         found = attempt(read_file, Path(root, names[0]), each_object, options, key, f"{key}:")
         return [(key, found)] if isinstance(found, str) else found
-    parts = {name: attempt(read_file, Path(root, name), _one_part, options) for name in names}
-    return [(key, attempt(join, parts))]
-
-
-def _one_part(sheet: Any, options: Options) -> Observations:
-    return interpret(sheet, options).measured()
+    parts = {name: attempt(read_file, Path(root, name), interpret, options) for name in names}
+    return [(key, attempt(lambda: join(parts).measured()))]
 
 
 def read_file(path: Path, read: Callable[..., Any], options: Options, *more: Any) -> Any:

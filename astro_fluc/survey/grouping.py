@@ -123,7 +123,10 @@ def read_objects(
     """The named objects, to one of which each row belongs."""
     plain = plainly_named(sheet, options)
     for name, rows in zip(names, rows_of_each(codes, len(names)), strict=True):
-        yield name, attempt(_observations, plain.take(rows), options) if name else NO_IDENTIFIER
+        if name:
+            yield name, attempt(_observations, plain.take(rows), options)
+        elif not plain.has("ssObjectId"):  # Rubin's nameless alerts are of the solar system.
+            yield name, NO_IDENTIFIER
 
 
 def _observations(sheet: Sheet, options: Options) -> Observations:

@@ -12,7 +12,7 @@ from astropy.table import Table
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.containers import is_parquet
-from astro_fluc.io.frames import import_parquet, is_a, is_table, to_arrow
+from astro_fluc.io.frames import from_arrow, import_parquet, is_a, is_table, to_arrow
 from astro_fluc.io.output import PathLike, check_apart
 from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import Observations
@@ -22,6 +22,7 @@ from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.preparing import observe
 from astro_fluc.lightcurve.reading import attempt, blaming, part_names, parts_of, table_sheet
 from astro_fluc.survey import files, hats
+from astro_fluc.survey.alerts import alert_source, names_dia_objects
 from astro_fluc.survey.grouping import Grouping, table_source
 from astro_fluc.survey.objects import Reader, Survey, each_object
 
@@ -111,16 +112,34 @@ def _from_places(
         or options.id_column
         or (alone and first.suffix in (".parquet", ".parq", ".pq") and first.is_dir())
     )
-    if is_one_table and group is None and all(map(_is_parquet, paths)):
-        import_parquet()
-        from astro_fluc.survey.parquet import parquet_source
-
-        if source := parquet_source(paths, options):
-            return source
+    is_one_table = is_one_table and group is None and all(map(_is_parquet, paths))
+    if is_one_table and (source := _parquet_source(paths, options)):
+        return source
+    if group is None and paths[1:] and any(_has_alerts(x, options) for x in (paths[0], paths[-1])):
+        if all(map(_is_parquet, paths)):
+            with suppress(DataError):  # Files that differ are not parts of one table.
+                if source := _parquet_source(paths, options):
+                    return source
+        return alert_source(paths, options)
     if is_file and group is None:  # One file is read here, so that the workers share its objects.
         name = without_suffix(first.name)
         return Survey.ready(files.read_file(first, each_object, options, name))
     return files.file_source(paths, group, options)
+
+
+def _parquet_source(paths: list[str], options: Options) -> Survey | None:
+    import_parquet()
+    from astro_fluc.survey.parquet import parquet_source
+
+    return parquet_source(paths, options)
+
+
+def _has_alerts(path: str, options: Options) -> bool:
+    with suppress(ValueError, OSError):  # The search will say what is wrong with the file.
+        if _is_parquet(path):  # It may be too large to read whole.
+            return names_dia_objects(from_arrow(import_parquet().read_schema(path).empty_table()))
+        return files.read_file(Path(path), lambda sheet, _: names_dia_objects(sheet), options)
+    return False
 
 
 def _is_parquet(path: str) -> bool:

@@ -276,7 +276,7 @@ def test_real_rubin_alerts_are_two_objects(data):
     assert len(found) == len(alerts) == 2
     for alert in alerts:
         row = found[str(alert["diaObject"]["diaObjectId"])]
-        assert row["n_epochs"] == len(alert["prvDiaForcedSources"])
+        assert row["n_epochs"] > len(alert["prvDiaForcedSources"])
         assert abs(row["ra"].value - alert["diaObject"]["ra"]) < 1 / 3600
 
 

@@ -6,7 +6,7 @@ from astro_fluc.lightcurve.formats.layout import Format
 # A table has the first of these formats whose columns it has.
 FORMATS = {
     "ztf.forced": Format(["forcediffimflux"], ztf.forced),
-    "alerce": Format(["isdiffpos|magpsf_corr|sigmapsf|e_mag_corr_ext"], ztf.alerts),
+    "alerce": Format(ztf.are_alerts, ztf.alerts),
     "ztf.irsa": Format(ztf.IRSA_COLUMNS, ztf.irsa),
     "zubercal": Format(["mjd", "mag", "magerr", "rcidin|objra", "rcidin|info|band"], ztf.zubercal),
     "atlas": Format(["uJy", "duJy", "F|mag5sig|chi/N"], surveys.atlas),

@@ -1,7 +1,11 @@
 """Rubin's sources, difference sources and forced sources: in catalogues, alerts and previews."""
 
+from collections.abc import Collection
+from contextlib import suppress
+
 import numpy as np
 from astropy import units as u
+from numpy.typing import NDArray
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet, hints_at_time
@@ -35,13 +39,45 @@ _TIMES = ("midpointMjdTai", "expMidptMJD", "midPointTai")
 _FLUXES = ("scienceFlux", "totFlux", "psfFlux", "psFlux", "psfDiffFlux")
 _FORCED = "forcedSourceId|diaForcedSourceId|forcedSourceOnDiaObjectId|psfDiffFlux"
 _ON_DIFFERENCES = "scienceFlux|totFlux|psFlux|diaSourceId|diaForcedSourceId|measurement_id"
+# Brokers add these to difference sources.
+_BROKERS = "isNegative|magpsf"
+# Babamul gives every survey ZTF's names, and Rubin's rows this zero point.
+_BABAMUL_ZERO_POINT = 8.9
+# Where a dipole was fitted, the position is midway between its lobes, and is no centroid.
+_CENTROID_CUTS = [
+    *(Cut(x, "==", False) for x in ("centroid_flag", "isDipole", "dipoleFitAttempted")),
+    Cut("dipoleLength", "<=", 0),
+]
+# A catalogue's forced rows hold a detection's columns under these names. Their places are unused.
+_AS_DETECTIONS = {
+    **{"scienceFlux": "psfFlux", "scienceFluxErr": "psfFluxErr"},
+    **{"forced_PsfFlux_flag": "psfFlux_flag", "psfFlux_flag": "psfDiffFlux_flag"},
+    **{"psfFlux": "psfDiffFlux", "psfFluxErr": "psfDiffFluxErr"},
+}
 _FLAGS = ("pixelFlags_saturatedCenter", "pixelFlags_edge", "pixelFlags_bad", "invalidPsfFlag")
 _OTHER_FLAGS = {"scienceFlux": "forced_PsfFlux_flag", "psfDiffFlux": "diff_PixelFlags_nodataCenter"}
 
 
 def matches(sheet: Sheet) -> bool:
     own = sheet.has("|".join([*_TIMES, _FORCED, _ON_DIFFERENCES, "psfFlux_flag"]))
-    return sheet.has("|".join(_FLUXES)) and (own or sheet.has("visit", "band"))
+    return sheet.has("|".join(_FLUXES)) and (own or sheet.has("visit", "band") or _babamuls(sheet))
+
+
+def _babamuls(sheet: Sheet) -> bool:
+    with suppress(DataError):  # The column may be absent, or hold arrays.
+        return bool(np.isclose(sheet.numbers("zp"), _BABAMUL_ZERO_POINT).any())
+    return False
+
+
+def forced_fields(detected: Collection[str], forced: Collection[str]) -> dict[str, str]:
+    """Map the fields of a list of detections to those of a forced list; empty unless Rubin's."""
+    if not any(name in detected and name in forced for name in _FLUXES):
+        return {}
+    fields = {name: name for name in forced if not name.startswith("coord_")}
+    fields |= {own: x for own in _TIMES if own in detected for x in _TIMES if x in forced}
+    if "psfDiffFlux" in forced:
+        return {x: y for x, y in fields.items() if "psfDiffFlux" not in x} | _AS_DETECTIONS
+    return fields
 
 
 def layout(sheet: Sheet) -> Layout:
@@ -51,14 +87,16 @@ def layout(sheet: Sheet) -> Layout:
             "expMidptMJD from there"
         )
     from_alerce = sheet.has("oid|measurement_id")
-    on_differences = sheet.has(_ON_DIFFERENCES) and not sheet.has("psfDiffFlux")
+    on_differences = sheet.has(f"{_ON_DIFFERENCES}|{_BROKERS}") and not sheet.has("psfDiffFlux")
     differences = ("psfDiffFlux", "psFlux", "psfFlux" if on_differences else "")
     # A forced position follows the object's mean as that improves, so it need not repeat.
-    is_forced = sheet.has(_FORCED) or is_forced_list(sheet)
-    is_forced |= sheet.has("measurement_id") and not sheet.has("raErr|snr|reliability")
-    moves_with_difference = on_differences or sheet.has("diaObjectId")
+    forced = _forced_rows(sheet)
+    is_forced = bool(forced.all())
+    centroid = "difference" if on_differences or sheet.has("diaObjectId") else None
+    centroid = "fixed" if is_forced else centroid or ("total" if sheet.has("sourceId") else None)
+    seeing = columns.resembling(sheet.names, "seeing")
     return Layout(
-        _with_moments(sheet, is_forced),
+        _with_moments(sheet, is_forced).adding(is_forced=forced),
         time=_TIMES,
         time_scale="tai",
         signals=[
@@ -72,12 +110,22 @@ def layout(sheet: Sheet) -> Layout:
         cuts=[*_unset(*_FLAGS), Cut("timeWithdrawnMjdTai", "<=", 0)],
         band_names=numbered("grizyu") if from_alerce else {},
         instrument=() if from_alerce else None,
-        centroid="fixed" if is_forced else "difference" if moves_with_difference else None,
-        centroid_cuts=_unset("centroid_flag"),
+        centroid=centroid,
+        centroid_cuts=[] if is_forced else [*_CENTROID_CUTS, *_unset("is_forced")],
         centroid_unit=u.deg,
         site=CERRO_PACHON,
-        seeing=sheet.find("CcdVisit.seeing", "VisitDetector.seeing") or "seeing",
+        seeing=next(iter(seeing), None),
     )
+
+
+def _forced_rows(sheet: Sheet) -> NDArray[np.bool_]:
+    """Return which rows are forced photometry, in a table that may hold detections too."""
+    if sheet.has("is_forced"):
+        return sheet.numbers("is_forced", booleans=True) == 1
+    if sheet.has(_FORCED, "diaSourceId") and not sheet.has("psfDiffFlux"):
+        return ~(sheet.numbers("diaSourceId") > 0)
+    is_alerces = sheet.has("measurement_id") and not sheet.has("raErr|snr|reliability")
+    return np.full(sheet.length, sheet.has(_FORCED) or is_forced_list(sheet) or is_alerces)
 
 
 def _with_moments(sheet: Sheet, is_forced: bool) -> Sheet:

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve.brightness import microjansky
 from astro_fluc.lightcurve.columns import ZTF_BANDS
+from astro_fluc.lightcurve.formats import rubin
 from astro_fluc.lightcurve.formats.generic import read_status
 from astro_fluc.lightcurve.formats.layout import Cut, Layout, SignalColumn, is_forced_list, numbered
 
@@ -59,6 +60,12 @@ def irsa(sheet: Sheet) -> Layout:
         centroid="total",
         **_CAMERA,
     )
+
+
+def are_alerts(sheet: Sheet) -> bool:
+    """Whether a table has an alert's names, which some brokers add to Rubin's rows too."""
+    is_named = sheet.has("isdiffpos|magpsf_corr|sigmapsf|e_mag_corr_ext")
+    return is_named and (sheet.has("fid|pid|rfid") or not rubin.matches(sheet))
 
 
 def alerts(sheet: Sheet) -> Layout:
