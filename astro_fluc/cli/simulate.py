@@ -12,6 +12,7 @@ from astro_fluc.io.output import check_apart, check_writable, table_format, writ
 from astro_fluc.lightcurve import read_lightcurve
 from astro_fluc.simulation.astrometry import MOVING_CENTROIDS
 from astro_fluc.simulation.lightcurve import MIMICS
+from astro_fluc.simulation.sets import RUBIN
 
 _FLARE_OPTIONS = ("sigma", "rate", "spread", "gamma", "tau_min", "tau_max")
 # Each choice's function, and the options that it takes, with their defaults here.
@@ -37,8 +38,10 @@ _SOURCES: dict[str, tuple[Any, dict[str, Any]]] = {
 }
 _UNITS = {"step": u.day, "season": u.day, "tau": u.day, "tau_smooth": u.day, "sigma": u.mag}
 _POSITIONS = ("separation", "position_angle", "position", "astrometric_noise", "centroid")
-_SEEING = ("seeing", "seeing_scatter", "seeing_slope", "galaxy_size")
-_USUAL_NOISE, _USUAL_MU = 0.01, 0.8
+_SEEING = ("seeing", "seeing_scatter", "seeing_slope", "moments", "psf_error")
+_GALAXY = ("galaxy_size", "galaxy_index", "galaxy_axis_ratio", "galaxy_angle")
+_BY_BAND = ("bands", "galaxy", "mu_by_band", "depth")
+_USUAL_NOISE, _USUAL_MU, _USUAL_MAGNITUDE = 0.01, 0.8, 21
 _USUAL_ASTROMETRIC_NOISE = 0.01  # In arcsec.
 
 
@@ -52,6 +55,11 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("output", metavar="FILE", help="ending in .ecsv, .fits, .csv or .parquet")
     parser.add_argument("--overwrite", action="store_true", help="replace FILE if it exists")
     parser.add_argument("--seed", type=int, default=0, help="of the random numbers (default: 0)")
+    parser.add_argument(
+        "--survey",
+        choices=["rubin"],
+        help="take the defaults from it: cadence, bands, seeing, depth, moments and a red galaxy",
+    )
 
     add = parser.add_argument_group("lens").add_argument
     add("--delays", type=float, nargs="+", default=[], metavar="DAYS", help="after the first image")
@@ -97,7 +105,14 @@ def add_parser(subparsers: Any) -> None:
     add("--seeing", type=float, metavar="ARCSEC", help="the median FWHM; images need --separation")
     add("--seeing-scatter", type=float, metavar="RMS", help="of ln(seeing) (default: 0.22)")
     add("--seeing-slope", type=float, metavar="SLOPE", help="of a point's ln(flux) (default: 0)")
-    add("--galaxy-size", type=float, metavar="ARCSEC", help="galaxies' FWHM (default: 1)")
+    add("--galaxy-size", type=float, metavar="ARCSEC", help="half-light diameter (default: 1)")
+    add("--galaxy-index", type=float, metavar="N", help="Sersic's (default: 0.5, a Gaussian)")
+    add("--galaxy-axis-ratio", type=float, metavar="RATIO", help="minor over major (default: 1)")
+    add("--galaxy-angle", type=float, metavar="DEG", help="of the major axis, east of north")
+    add("--moments", action="store_true", default=None, help="add the second moments")
+    add("--psf-error", type=float, metavar="FRACTION", help="of its moments (default: 0.01)")
+    add("--depth", type=_share, nargs="+", metavar="MAG", help="for photon noise: 24, or g=24 r=23")
+    add("--magnitude", type=float, help=f"the first image's (with a depth: {_USUAL_MAGNITUDE})")
 
     add = parser.add_argument_group("source").add_argument
     add("--source", choices=_SOURCES, default="drw", help="(default: drw, a damped random walk)")
@@ -142,36 +157,35 @@ def run(args: Namespace) -> None:
     source = model(**_options(args, _SOURCES, parameters, f"--source {args.source}"))
     if args.like:
         _options(args, _CADENCES, {}, "--like")  # This refuses every option of a cadence.
-        time, noise = read_lightcurve(args.like), args.noise
+        time, usual = read_lightcurve(args.like), {}
     else:
-        name = args.cadence or "regular"
+        name = args.cadence or args.survey or "regular"
         cadence, settings = _CADENCES[name]
         options = _options(args, _CADENCES, settings, f"--cadence {name}")
         time = cadence(**options) if name == "regular" else cadence(**options, rng=rng)
-        noise = _USUAL_NOISE if args.noise is None else args.noise
+        usual = {"noise": _USUAL_NOISE}
 
-    positions = {
-        name: getattr(args, name) for name in _POSITIONS if getattr(args, name) is not None
-    }
-    if positions:
-        positions.setdefault("astrometric_noise", _USUAL_ASTROMETRIC_NOISE)
+    if any(getattr(args, name) is not None for name in _POSITIONS):
+        usual["astrometric_noise"] = _USUAL_ASTROMETRIC_NOISE
+    given = {name: getattr(args, name) for name in ("noise", *_POSITIONS, *_SEEING, *_GALAXY)}
+    given |= {name: _by_band(name, getattr(args, name)) for name in _BY_BAND}
+    chosen: dict[str, Any] = usual | (RUBIN if args.survey else {})
+    chosen |= {name: value for name, value in given.items() if value is not None}
+    if args.magnitude is not None or "depth" in chosen:
+        magnitude = _USUAL_MAGNITUDE if args.magnitude is None else args.magnitude
+        chosen["flux"] = (magnitude * u.ABmag).to(u.uJy)
     curve = simulation.simulate_lightcurve(
         time,
         source,
         args.delays * u.day,
         args.mu or [_USUAL_MU] * (1 if args.mimic else len(args.delays)),
-        noise,
-        rng,
+        rng=rng,
         host=args.host,
         microlensing=None if args.microlensing is None else args.microlensing * u.mag,
         outliers=args.outliers,
-        bands=dict(args.bands) if args.bands else None,
         resolved=args.resolved,
         mimic=args.mimic,
-        galaxy=_galaxy(args.galaxy or [0.0]),
-        mu_by_band=dict(args.mu_by_band) if args.mu_by_band else None,
-        **{name: getattr(args, name) for name in _SEEING},
-        **positions,
+        **chosen,
     )
     curve.meta["seed"] = args.seed
     write_table(curve, args.output, args.overwrite)
@@ -199,19 +213,21 @@ def _options(
     return {name: value * _UNITS.get(name, 1) for name, value in (defaults | given).items()}
 
 
-def _galaxy(shares: list[Any]) -> Any:
-    if all(isinstance(each, tuple) for each in shares):
-        return dict(shares)
-    if len(shares) > 1:
-        raise ValueError("--galaxy takes one fraction, or NAME=FRACTION for each band")
-    return shares[0]
+def _by_band(name: str, values: list[Any] | None) -> Any:
+    if values is None:
+        return None
+    if all(isinstance(each, tuple) for each in values):
+        return dict(values)
+    if len(values) > 1:
+        raise ValueError(f"{spelling(name)} takes one value, or NAME=VALUE for each band")
+    return values[0]
 
 
 def _share(text: str) -> float | tuple[str, float]:
     try:
         return _band(text) if "=" in text else float(text)
     except ValueError:
-        raise ArgumentTypeError(f"write a share as 0.1 or g=0.1, not {text}") from None
+        raise ArgumentTypeError(f"write a value as 0.1 or g=0.1, not {text}") from None
 
 
 def _band(text: str) -> tuple[str, float]:

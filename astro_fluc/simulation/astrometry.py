@@ -21,39 +21,64 @@ MAX_SEPARATION = 3600.0
 class Light(NamedTuple):
     """What each epoch would measure without noise.
 
-    ``moment`` is ``flux`` times its offset. A difference image takes off the flux ``template``,
-    whose offset is ``centre``.
+    A ``shape`` is the centroid's offset and, with a seeing, the three second moments. A difference
+    image takes off the flux ``template``. Its shape is ``centre`` plus ``pull`` over its flux.
     """
 
     flux: Floats
-    moment: Floats
+    shape: Floats
     template: Floats
     centre: Floats
+    pull: Floats
+
+    def observe(self, flux: Floats, noise: Floats) -> tuple[Floats, Floats, Floats]:
+        """The flux and shape to report, and the factor on the shape's errors.
+
+        ``flux`` is that of all the light with its noise, and ``noise`` is that of its shape.
+        """
+        if not self.template.any():
+            return flux, self.shape + noise, np.ones((len(flux), 1))
+        if np.any(np.isclose(flux, self.template, rtol=1e-14, atol=0)):
+            raise ValueError("a difference of zero has no centroid; give the flux some noise")
+        # The flux's own noise is spread like the template's light, so it pulls in no direction.
+        whole, difference = self.flux[:, None], (flux - self.template)[:, None]
+        shape = self.centre + (self.pull + noise * whole) / difference
+        return difference[:, 0], shape, whole / np.abs(difference)
 
 
 @dataclass(frozen=True)
 class Sources:
-    """A row for each point that varies, then for each steady light; the last two are galaxies.
+    """A row for each point that varies, then for any steady point, and last for the galaxies.
 
-    ``fluxes`` has a column for each epoch, and ``sizes`` are FWHM in arcsec.
+    ``fluxes`` has a column for each epoch. A galaxy's ``profile`` is its Gaussians' shares of the
+    light and their covariances.
     """
 
     fluxes: Floats
     places: Floats
-    sizes: Floats
     n_varying: int
+    n_points: int
+    profile: tuple[Floats, Floats]
 
-    def summed(self, band: Integers) -> Light:
+    def summed(self, band: Integers, difference: bool) -> Light:
         """The sum of the light and its centre, as if the seeing blurred the sources into one."""
-        flux = self.fluxes.sum(axis=0)
+        flux, moment = self.fluxes.sum(axis=0), self.places.T @ self.fluxes
         if np.any(flux <= 0):
             raise ValueError("the flux is not always positive, so it has no centroid; lower sigma")
-        # The galaxies are added apart, so that a seed's positions keep their last digit.
-        moment = self.fluxes[:-2].T @ self.places[:-2]
-        moment += sum(map(np.outer, self.fluxes[-2:], self.places[-2:]))
-        template = band_means(flux, band)
-        centre = np.column_stack([band_means(axis, band) / template for axis in moment.T])
-        return Light(flux, moment, template, centre)
+        mean = band_means(flux, band)
+        centre = np.array([band_means(axis, band) / mean for axis in moment])
+        return Light(
+            flux, (moment / flux).T, mean * difference, centre.T, (moment - centre * flux).T
+        )
+
+    def gaussians(self) -> tuple[Floats, Floats, Floats]:
+        """The fluxes, places and covariances of those points and Gaussians that have any light."""
+        point = np.ones(1), np.zeros((1, 3))
+        profiles = [point] * self.n_points + [self.profile] * (len(self.places) - self.n_points)
+        shares, sizes = map(np.concatenate, zip(*profiles, strict=True))
+        source = np.repeat(np.arange(len(profiles)), [len(each[0]) for each in profiles])
+        lit = (shares > 1e-9) & (self.fluxes.max(axis=1) > 0)[source]
+        return shares[lit, None] * self.fluxes[source[lit]], self.places[source[lit]], sizes[lit]
 
 
 @dataclass(frozen=True)
@@ -113,24 +138,6 @@ class Scene:
         galaxy = np.average(images, axis=0, weights=1 / np.maximum(ratios, np.finfo(float).eps))
         return np.vstack([self.offsets, host, galaxy])
 
-    def observe(
-        self, light: Light, observed: Floats, noise: Floats
-    ) -> tuple[Floats, Floats, Floats]:
-        """The flux to report, the offset of its centroid, and the factor on the position's error.
-
-        ``noise`` is what each epoch's measurement would add to the centroid of all the light.
-        """
-        flux, moment, template, centre = light
-        measured = moment + noise * flux[:, None]
-        if self.centroid == "total":
-            return observed, measured / flux[:, None], np.ones(len(flux))
-        difference = observed - template
-        if np.any(np.isclose(observed, template, rtol=1e-14, atol=0)):
-            raise ValueError("a difference of zero has no centroid; give the flux some noise")
-        # The flux's own noise is spread like the template's light, so it pulls in no direction.
-        pull = measured - centre * flux[:, None]
-        return difference, centre + pull / difference[:, None], flux / np.abs(difference)
-
     def columns(self, offset: Floats, error: Floats) -> dict[str, u.Quantity]:
         """Offsets in the tangent plane as places on the sky, which holds at the poles too."""
         east, north = (offset * u.arcsec).to_value(u.rad).T
@@ -138,8 +145,8 @@ class Scene:
         return {
             "ra": ra % 360 * u.deg,
             "dec": dec * u.deg,
-            "ra_err": error * u.arcsec,
-            "dec_err": error * u.arcsec,
+            "ra_err": error[:, 0] * u.arcsec,
+            "dec_err": error[:, 1] * u.arcsec,
         }
 
 

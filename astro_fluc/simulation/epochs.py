@@ -21,7 +21,7 @@ from astro_fluc.lightcurve.positions import NEGATIVE_SHARE
 from astro_fluc.lightcurve.reading import blaming, table_sheet
 from astro_fluc.methods.rows import Floats, Integers
 from astro_fluc.simulation.astrometry import band_means
-from astro_fluc.units import finite, positive
+from astro_fluc.units import bounded, finite, positive
 
 MAX_EPOCHS = 10**7
 
@@ -44,8 +44,12 @@ class Epochs:
     n_given: int
     origin: Integers
 
-    def for_each_row(self, name: str, values: Floats) -> Floats:
-        """One value, or one for each of the caller's epochs, as one for each row."""
+    def for_each_row(self, name: str, given: Any, *limits: Any) -> Floats:
+        """One value, or one for each band or each of the caller's epochs, as one for each row."""
+        if isinstance(given, Mapping):
+            by_band = [bounded(name, x, *limits).item() for x in self.for_each_band(name, given)]
+            return np.array(by_band)[self.band]
+        values = bounded(name, given, *limits)
         if values.shape not in ((), (self.n_given,)):
             raise ValueError(
                 f"{name} must be one value, or one for each of the {self.n_given} epochs"

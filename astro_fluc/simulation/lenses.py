@@ -51,8 +51,15 @@ class RandomLenses:
         mu_range: Any,
         separation_range: Any,
         log_delays: bool,
+        quad_share: float,
+        magnitude_range: Any,
     ) -> None:
-        self.n_delays = whole("n_images", n_images, 2, _MAX_IMAGES) - 1
+        self._size = whole("n_images", n_images, 2, _MAX_IMAGES) - 1
+        self._quad_share = bounded("quad_share", quad_share, 0, 1).item() * (self._size == 1)
+        self.n_delays = 3 if self._quad_share else self._size
+        self._magnitudes = None
+        if magnitude_range is not None:
+            self._magnitudes = _limits("magnitude_range", magnitude_range, 0, 40, u.mag)
         self._delays = _limits("delay_range", delay_range, -np.inf, np.inf, u.day)
         self._mu = _limits("mu_range", mu_range, 0, np.inf, u.one)
         self.has_positions = separation_range is not None
@@ -64,15 +71,21 @@ class RandomLenses:
 
     def draw(self, place: int, rng: Generator) -> MockLens:
         """One lens. Its positions come from a stream of their own, and leave its flux as it is."""
-        size, (sky,) = self.n_delays, rng.spawn(1)
+        (sky,) = rng.spawn(1)
+        is_quad = self._quad_share and sky.random() < self._quad_share
+        size = 3 if is_quad else self._size
         if self._log_delays:
             low, high = np.log(self._delays)
             delays = np.exp(rng.uniform(low, high, size))
         else:
             delays = rng.uniform(*self._delays, size)
         mu = rng.uniform(*self._mu, size)
-        separation = sky.uniform(*self._separations, size)
-        return MockLens(delays, mu, separation, sky.uniform(0, 360, size))
+        separation, angle = sky.uniform(*self._separations, size), sky.uniform(0, 360, size)
+        if is_quad:  # The other two images lie on the ring, one on each side of its diameter.
+            turn = np.array([0, -1, 1]) * sky.uniform(20, 70, size)
+            separation, angle = separation[0] * np.cos(np.radians(turn)), angle[0] + turn
+        facts = {"magnitude": sky.uniform(*self._magnitudes)} if self._magnitudes else {}
+        return MockLens(delays, mu, separation, angle, facts)
 
 
 class TableLenses:

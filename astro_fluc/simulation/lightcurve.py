@@ -14,17 +14,18 @@ from numpy.random import Generator
 from astro_fluc._version import __version__
 from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats
 from astro_fluc.models import GaussianSpectrum
-from astro_fluc.simulation.astrometry import MAX_SEPARATION, Scene, Sources
+from astro_fluc.simulation.astrometry import Scene, Sources
 from astro_fluc.simulation.epochs import MAX_EPOCHS, Epochs, plan_epochs
-from astro_fluc.simulation.seeing import Seeing
+from astro_fluc.simulation.galaxies import sersic
+from astro_fluc.simulation.noise import photon_noise
+from astro_fluc.simulation.seeing import Seeing, moment_noise
 from astro_fluc.simulation.sources import describe, draw
 from astro_fluc.units import bounded, finite, positive, random_generator, whole
 
-MIMICS = ("star", "host", "pair")
+MIMICS = ("star", "host", "pair", "galaxy")
 # Where no seeing is simulated, the host mimic's light scatters by this much in its logarithm.
 _HOST_SEEING_SCATTER = 0.05
 _MICROLENSING_TIME = 1000 * u.day
-_GALAXY_SIZE = 1.0  # The FWHM in arcsec of a massive galaxy at a redshift of about a half.
 _MAX_MAGNITUDES = 100  # A larger variation is a slip in the amplitude, and might overflow.
 _MAX_IMAGES = 1000  # No lens has more than a dozen.
 _MAX_VALUES = 4 * MAX_EPOCHS  # Every image is held at every epoch; this allows the longest quad.
@@ -39,7 +40,7 @@ def simulate_lightcurve(
     rng: int | Generator | None = 0,
     *,
     flux: float | u.Quantity = 1.0,
-    host: float | u.Quantity = 0.0,
+    host: float | u.Quantity | Mapping[str, Any] = 0.0,
     microlensing: u.Quantity | Model | None = None,
     outliers: float = 0.0,
     outlier_size: float = 10.0,
@@ -53,12 +54,18 @@ def simulate_lightcurve(
     astrometric_noise: u.Quantity | None = None,
     centroid: str | None = None,
     mimic: str | None = None,
-    seeing: u.Quantity | None = None,
+    seeing: u.Quantity | Mapping[str, Any] | None = None,
     seeing_scatter: float | None = None,
     seeing_slope: float | None = None,
     galaxy: float | u.Quantity | Mapping[str, Any] = 0.0,
     galaxy_size: u.Quantity | None = None,
     mu_by_band: Mapping[str, Any] | None = None,
+    galaxy_index: float = 0.5,
+    galaxy_axis_ratio: float = 1.0,
+    galaxy_angle: float | u.Quantity = 0.0,
+    depth: float | u.Quantity | Mapping[str, Any] | None = None,
+    moments: bool = False,
+    psf_error: float = 0.01,
 ) -> TimeSeries:
     """Simulate the blended light curve of a lensed quasar, or the curve of an unlensed one.
 
@@ -82,8 +89,8 @@ def simulate_lightcurve(
         The seed or generator. None gives a new curve each time.
     flux : float or `~astropy.units.Quantity`, optional
         The level about which the first image varies, which sets the unit of the result.
-    host : float or `~astropy.units.Quantity`, optional
-        Constant light added to the blend: a fraction of the images' mean flux, or a flux.
+    host : float, `~astropy.units.Quantity` or dict, optional
+        Constant light, in all bands or in each: a fraction of the images' mean flux, or a flux.
     microlensing : `~astropy.units.Quantity` or `~astropy.modeling.Model`, optional
         A magnification drawn for each image on its own: an rms in ``u.mag``, which varies smoothly
         over 1,000 days, or any power spectrum.
@@ -115,33 +122,44 @@ def simulate_lightcurve(
     centroid : {"total", "difference"}, optional
         Measure all the light, which is the default, or its difference from each band's mean. Then
         ``flux`` is that difference, and the position's error grows as the difference nears zero.
-    mimic : {"star", "host", "pair"}, optional
-        In place of a second image, put a steady neighbour, a galaxy whose light follows the seeing,
-        or an unrelated quasar. It takes one ``mu`` and a position, and no ``delays``.
-    seeing : `~astropy.units.Quantity`, optional
-        The FWHM of the PSF, as a median or for each epoch; arcsec if it has no unit. The rows are
-        then what a fit of one PSF measures, and further images need a ``separation``. One value of
-        ``noise`` or ``astrometric_noise`` holds at the median seeing, and grows with the seeing.
+    mimic : {"star", "galaxy", "host", "pair"}, optional
+        In place of a second image, put a steady point or galaxy, a galaxy whose light follows the
+        seeing even where none is simulated, or an unrelated quasar. It takes one ``mu`` and a
+        position, and no ``delays``.
+    seeing : `~astropy.units.Quantity` or dict, optional
+        The FWHM of the PSF, as a median, each band's median, or for each epoch; arcsec if it has no
+        unit. The rows are then what a pipeline measures, and further images need a ``separation``.
+        One ``noise`` or ``astrometric_noise`` holds at the median seeing, and grows with it.
     seeing_scatter : float, optional
         The rms of ln(seeing) about a median; by default 0.22.
     seeing_slope : float, optional
         d ln(flux) / d ln(seeing) even for a point, as an imperfect PSF gives; by default zero.
     galaxy : float, `~astropy.units.Quantity` or dict, optional
-        The lens galaxy's light, given as ``host`` is, or that for each band. It lies nearer the
-        fainter images, or under an unlensed quasar.
+        The lens galaxy's light, given as ``host`` is. It lies nearer the fainter images, or
+        under an unlensed quasar.
     galaxy_size : `~astropy.units.Quantity`, optional
-        With ``seeing``, the FWHM of ``galaxy``, ``host`` and the host mimic; by default 1 arcsec.
+        With ``seeing``, every galaxy's half-light diameter, or a Gaussian's FWHM; by default 1″.
     mu_by_band : dict, optional
         Each band's factor on ``mu``, as dust or a mimic's colour gives: one for all further images,
         or one for each, like ``{"g": 0.8, "r": 1}``.
+    galaxy_index, galaxy_axis_ratio, galaxy_angle : float, optional
+        The galaxies' Sérsic index, from 0.5 (a Gaussian) to 6, their minor axis over their major,
+        and its position angle in degrees.
+    depth : float, array-like or dict, optional
+        The AB magnitude that a visit detects at five sigma, given as ``seeing`` is. It adds the
+        photons' noise, and ``noise`` and ``astrometric_noise`` are floors. ``flux`` needs a unit.
+    moments : bool, optional
+        With ``seeing``, make the PSF elliptical, and add its second moments and the source's.
+    psf_error : float, optional
+        The fractional error of each visit's stated PSF, in its size and both its ellipticities.
 
     Returns
     -------
     `~astropy.timeseries.TimeSeries`
-        ``flux`` and ``flux_err``, and any ``band`` and ``seeing``. ``meta`` holds the truth:
-        ``delays`` in days, ``mu``, ``n_images`` and ``source``. With positions there are also
-        ``ra`` and ``dec``, and ``ra_err`` and ``dec_err`` on the sky. :doc:`/simulation` lists
-        their truth, in which ``position_angle`` points from the leading image to the trailing one.
+        ``flux`` and ``flux_err``, and any ``band``, ``seeing``, ``depth`` and moments. ``meta``
+        holds the truth: ``delays`` in days, ``mu``, ``n_images`` and ``source``. With positions
+        there are also ``ra`` and ``dec``, and ``ra_err`` and ``dec_err`` on the sky.
+        :doc:`/simulation` lists their truth.
 
     Examples
     --------
@@ -162,8 +180,11 @@ def simulate_lightcurve(
     placing = (centroid, position, separation, position_angle, astrometric_noise)
     has_positions = any(x is not None for x in placing)
     n_others = 1 if mimic else len(ratios) - 1
-    if seeing is None and any(x is not None for x in (seeing_scatter, seeing_slope, galaxy_size)):
-        raise ValueError("seeing_scatter, seeing_slope and galaxy_size need a seeing")
+    needs_seeing = (seeing_scatter, seeing_slope, galaxy_size, depth, moments or None)
+    if seeing is None and any(x is not None for x in needs_seeing):
+        raise ValueError(
+            "seeing_scatter, seeing_slope, galaxy_size, depth and moments need a seeing"
+        )
     if seeing is not None and n_others and separation is None:
         raise ValueError("what the seeing does depends on where the images are; give separation")
     scene = None
@@ -190,8 +211,11 @@ def simulate_lightcurve(
         lights = np.vstack([lights, steady])
     if mu_by_band is not None:
         lights[1:] *= _colours(mu_by_band, epochs, n_others)
-    galaxies = _galaxies(host, galaxy, lights[: len(ratios)].sum(axis=0), epochs, level.unit)
-    fluxes = np.vstack([lights, galaxies])
+    images = lights[: len(ratios)].sum(axis=0)
+    galaxies = [
+        _steady(*x, images, epochs, level.unit) for x in (("host", host), ("galaxy", galaxy))
+    ]
+    fluxes = np.vstack([lights, *galaxies])
     blend = fluxes.sum(axis=0)
 
     deviates = generator.standard_normal(len(blend))
@@ -199,19 +223,24 @@ def simulate_lightcurve(
     inflation = np.where(is_outlier, positive("outlier_size", outlier_size), 1)
     weather = None
     if seeing is not None:
-        weather = Seeing.plan(seeing, seeing_scatter, seeing_slope, epochs, generator)
+        weather = Seeing.plan(seeing, seeing_scatter, seeing_slope, moments, epochs, generator)
     if scene:
-        sizes = _sizes(galaxy_size, len(fluxes), mimic)
-        sources = Sources(fluxes, scene.places(ratios), sizes, len(ratios) + (mimic == "pair"))
-        if weather:
-            light = weather.measure(sources, epochs.band, scene.centroid == "difference")
-        else:
-            light = sources.summed(epochs.band)
+        n_varying, n_points = (len(ratios) + (mimic in x) for x in (["pair"], ["pair", "star"]))
+        profile = sersic(galaxy_size, galaxy_index, galaxy_axis_ratio, galaxy_angle)
+        sources = Sources(fluxes, scene.places(ratios), n_varying, n_points, profile)
+        seen = (epochs.band, scene.centroid == "difference")
+        light = weather.measure(sources, *seen) if weather else sources.summed(*seen)
         blend = light.flux
     # Noise that is given for each epoch already holds what its seeing did.
     growth = weather.relative if weather and not np.ndim(epochs.noise) else 1
     observed, error = _observe(blend, epochs.noise, deviates * inflation * growth, level.unit)
     error = error * growth
+    photons = error / np.abs(blend) if moments else 0 * error
+    if weather and depth is not None:
+        depth = weather.depths(depth, epochs, generator)
+        photons = photon_noise(_ab_magnitudes(blend * level.unit), depth)
+        observed += photons * blend * inflation * generator.standard_normal(len(blend))
+        error = np.hypot(error, photons * blend)
     if outliers and not error.any():
         raise ValueError("outliers are multiples of the noise, so they need some; give noise")
     error_scale = positive("error_scale", error_scale)
@@ -232,19 +261,26 @@ def simulate_lightcurve(
     }
     if mimic:
         meta |= {"mimic": mimic, "mimic_mu": mimic_mu}
-    if scene and has_positions:
+    if scene and (has_positions or moments):
         given = 0 if astrometric_noise is None else astrometric_noise
-        name = "astrometric_noise"
-        blur = epochs.for_each_row(name, bounded(name, given, unit=u.arcsec))
+        blur = epochs.for_each_row("astrometric_noise", given, 0, np.inf, u.arcsec)[:, None]
         if weather and not np.ndim(given):
-            blur = blur * weather.position_noise
-        jitter = (blur * inflation)[:, None] * generator.standard_normal((len(blend), 2))
-        measured, offset, amplification = scene.observe(light, observed, jitter)
+            blur = blur * weather.position_noise[:, None]
+        if weather and depth is not None:
+            blur = np.hypot(blur, photons[:, None] * weather.centring(light.shape[:, 2:]))
+        jitter = np.zeros(light.shape.shape)
+        jitter[:, :2] = blur * generator.standard_normal((len(blend), 2))
+        if moments:
+            jitter[:, 2:] = moment_noise(light.shape[:, 2:], photons, generator)
+        measured, shape, amplification = light.observe(observed, jitter * inflation[:, None])
         columns["flux"] = measured * level.unit
-        columns |= scene.columns(offset, blur * amplification * error_scale)
+    if scene and has_positions:
+        columns |= scene.columns(shape[:, :2], blur * amplification * [error_scale, error_scale])
         meta |= scene.truth(arrivals[1:])
     if weather:
         columns["seeing"] = weather.fwhm * u.arcsec
+        columns |= {} if depth is None else {"depth": depth * u.mag}
+        columns |= weather.columns(shape[:, 2:], psf_error, generator) if moments else {}
     if galaxies[1].any():
         meta["galaxy_share"] = float(galaxies[1].sum() / fluxes.sum())
     return TimeSeries({"time": epochs.time, **columns}, meta=meta)
@@ -276,26 +312,18 @@ def _colours(mu_by_band: Any, epochs: Epochs, n_others: int) -> Floats:
     return np.array([np.broadcast_to(each, n_others) for each in factors])[epochs.band].T
 
 
-def _galaxies(host: Any, galaxy: Any, images: Floats, epochs: Epochs, unit: u.UnitBase) -> Floats:
-    """The flux of the host and of the lens galaxy (rows) at each epoch (columns)."""
-
-    def light(name: str, value: Any) -> Floats:
-        if np.ndim(value):
-            raise ValueError(f"{name} must be one value")
-        return _as_flux(name, value, images, unit)
-
-    by_band = [galaxy] * len(epochs.amplitudes)
-    if isinstance(galaxy, Mapping):
-        by_band = epochs.for_each_band("galaxy", galaxy)
-    levels = np.array([(light("host", host), light("galaxy", each)) for each in by_band])
-    return levels[epochs.band].T
+def _steady(name: str, given: Any, images: Floats, epochs: Epochs, unit: u.UnitBase) -> Floats:
+    """A galaxy's flux at each epoch."""
+    by_band = epochs.for_each_band(name, given) if isinstance(given, Mapping) else [given]
+    if any(map(np.ndim, by_band)):
+        raise ValueError(f"{name} must be one value")
+    return np.take([_as_flux(name, x, images, unit) for x in by_band], epochs.band, mode="clip")
 
 
-def _sizes(galaxy_size: Any, n_sources: int, mimic: str | None) -> Floats:
-    """The FWHM of each source, of which the galaxies come last."""
-    given = _GALAXY_SIZE if galaxy_size is None else galaxy_size
-    size = bounded("galaxy_size", given, 0, MAX_SEPARATION, u.arcsec).item()
-    return np.where(np.arange(n_sources) >= n_sources - 2 - (mimic == "host"), size, 0.0)
+def _ab_magnitudes(flux: u.Quantity) -> Floats:
+    if not flux.unit.is_equivalent(u.Jy):
+        raise u.UnitsError("with a depth, flux needs a unit: give it like 20 * u.ABmag or in u.uJy")
+    return flux.to_value(u.ABmag)
 
 
 def _resolve(

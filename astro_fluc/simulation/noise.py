@@ -64,16 +64,18 @@ class SurveyNoise:
 
     def flux(self, magnitude: Any) -> Floats:
         """The error of the flux, as a fraction of it."""
-        return np.hypot(self._photon_noise(magnitude), self._flux_floor)
+        return np.hypot(photon_noise(magnitude, self._depth), self._flux_floor)
 
     def position(self, magnitude: Any) -> u.Quantity:
         """The error of the position, on each axis."""
-        random = _CENTRING * self._seeing * self._photon_noise(magnitude)
+        random = _CENTRING * self._seeing * photon_noise(magnitude, self._depth)
         return (np.hypot(random, self._position_floor) * u.arcsec).to(u.mas)
 
-    def _photon_noise(self, magnitude: Any) -> Floats:
-        faintness = np.exp(FRACTION_PER_MAG * (_magnitudes("magnitude", magnitude) - self._depth))
-        return np.sqrt(_SOURCE_VARIANCE * faintness + _SKY_VARIANCE * faintness**2)
+
+def photon_noise(magnitude: Any, depth: Floats) -> Floats:
+    """The fractional error of a PSF flux, in a visit that detects ``depth`` at five sigma."""
+    faintness = np.exp(FRACTION_PER_MAG * (_magnitudes("magnitude", magnitude) - depth))
+    return np.sqrt(_SOURCE_VARIANCE * faintness + _SKY_VARIANCE * faintness**2)
 
 
 def _magnitudes(name: str, value: Any) -> Floats:

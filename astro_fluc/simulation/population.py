@@ -3,6 +3,7 @@
 import inspect
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,53 +13,27 @@ from astropy.table import QTable
 from astropy.timeseries import TimeSeries
 from numpy.random import Generator
 
-from astro_fluc.models import DampedRandomWalk, SmoothRandomWalk
+from astro_fluc.models import DampedRandomWalk
 from astro_fluc.simulation.astrometry import towards_trailing
-from astro_fluc.simulation.cadences import random_cadence, regular_cadence, seasonal_cadence
 from astro_fluc.simulation.epochs import has_measurements
 from astro_fluc.simulation.lenses import MockLens, RandomLenses, TableLenses
 from astro_fluc.simulation.lightcurve import check_mimic, simulate_lightcurve
+from astro_fluc.simulation.sets import PIPELINE, SETS
 from astro_fluc.units import random_generator, whole
 
 _MU_RANGE = (0.3, 1.0)
 _DELAY_RANGE = (10, 120) * u.day
-# Each named set has these defaults. They are made on use, since a Time is slow to make.
-_SETS: dict[str, Callable[[], dict[str, Any]]] = {
-    "clean": lambda: {"cadence": regular_cadence(), "noise": 1e-4},
-    "daily": lambda: {"cadence": regular_cadence(), "noise": 0.02},
-    "seasonal": lambda: {"cadence": seasonal_cadence, "noise": 0.02},
-    "astrometric": lambda: {
-        "cadence": random_cadence,
-        "noise": 0.01,
-        "astrometric_noise": 10 * u.mas,
-        "source": SmoothRandomWalk(400 * u.day, 0.15 * u.mag, 8 * u.day),
-        "microlensing": DampedRandomWalk(2000 * u.day, 0.05 * u.mag),
-        "mu_range": (0.2, 1.0),
-        "separation_range": (0.4, 1.0) * u.arcsec,
-        "log_delays": True,
-    },
-}
 _RANGES: dict[str, Any] = {
     "n_images": 2,
     "delay_range": _DELAY_RANGE,
     "mu_range": _MU_RANGE,
     "separation_range": None,
     "log_delays": False,
+    "quad_share": 0,
+    "magnitude_range": None,
 }
 _USUAL = _RANGES | {"source": DampedRandomWalk(316 * u.day, 0.2 * u.mag)}
 _POSITIONS = ("position", "astrometric_noise", "centroid", "seeing")
-
-
-# A seeing brings these two. Each has a stream of its own, which leaves the sources as they were.
-def _galaxy(rng: Generator) -> float:
-    return rng.spawn(1)[0].uniform(0.02, 0.15)
-
-
-def _seeing_slope(rng: Generator) -> float:
-    return rng.spawn(1)[0].normal(0, 0.02)
-
-
-_PIPELINE: dict[str, Any] = {"galaxy": _galaxy, "seeing_slope": _seeing_slope}
 
 
 class Population(Sequence):
@@ -69,11 +44,11 @@ class Population(Sequence):
 
     Parameters
     ----------
-    name : {"daily", "clean", "seasonal", "astrometric"}, optional
+    name : {"daily", "clean", "seasonal", "astrometric", "rubin"}, optional
         The set that gives the cadence and the noise. "daily" is 700 daily epochs with 2% noise,
         and "clean" the same with 0.01%. "seasonal" has 2% noise, every 3 ± 1 days, 240 days a
-        year for 6 years. "astrometric" is like Rubin, with positions, and also has its own source,
-        microlensing and ranges: see :doc:`/simulation`.
+        year for 6 years. "astrometric" has positions, and "rubin" six bands, moments and galaxies
+        too. Each has its own source, microlensing and ranges: see :doc:`/simulation`.
     n_lensed, n_unlensed : int, optional
         How many curves of each kind.
     source : `~astropy.modeling.Model` or callable, optional
@@ -96,17 +71,23 @@ class Population(Sequence):
         any angle. With this, every curve has positions.
     log_delays : bool, optional
         Whether the delays are uniform in their logarithm.
-    mimic : {"star", "host", "pair"} or a sequence of them, optional
+    mimic : {"star", "galaxy", "host", "pair"} or a sequence of them, optional
         What the unlensed curves have in a second image's place. Several take turns, and None among
         them is a single quasar.
     lenses : `~astropy.table.Table` or path-like, optional
         Take the lenses from these rows, in a random order, and not from ranges. Each image has
         ``x1`` (east), ``y1`` (north), ``mu1`` and ``t1``, and so on. ``redshift`` and the total AB
         ``magnitude`` are optional. An unlensed curve has the redshift and magnitude of a row too.
+    years : int, optional
+        The survey's length, for a ``cadence`` that is a function of it.
+    quad_share : float, optional
+        The share of doubles that gain two more images, on the ring that has them for a diameter.
+    magnitude_range : (float, float), optional
+        The limits of the uniform distribution of the images' total AB ``magnitude``.
     **options
         ``noise`` and the keyword-only options of `~astro_fluc.simulate_lightcurve`. Like ``source``
         and ``cadence``, each may be a function, which is called for each curve with those of
-        ``rng``, ``redshift`` and ``magnitude`` that it has as parameters. With ``seeing``,
+        ``rng``, ``mimic``, ``redshift`` and ``magnitude`` that it has as parameters. With a seeing,
         each curve has by default a ``galaxy`` of 2-15% and a ``seeing_slope`` of rms 0.02.
 
     Examples
@@ -133,10 +114,13 @@ class Population(Sequence):
         log_delays: bool | None = None,
         mimic: str | Sequence[str | None] | None = None,
         lenses: Any = None,
+        years: int | None = None,
+        quad_share: float | None = None,
+        magnitude_range: tuple[float, float] | None = None,
         **options: Any,
     ) -> None:
-        if name not in _SETS:
-            raise ValueError(f"there is no set named {name!r}; choose from {', '.join(_SETS)}")
+        if name not in SETS:
+            raise ValueError(f"there is no set named {name!r}; choose from {', '.join(SETS)}")
         if has_measurements(cadence):
             options.setdefault("noise", None)
         if fixed := options.keys() & {"separation", "position_angle"}:
@@ -150,11 +134,21 @@ class Population(Sequence):
             "mu_range": None if mu_range is _MU_RANGE else mu_range,
             "separation_range": separation_range,
             "log_delays": log_delays,
+            "quad_share": quad_share,
+            "magnitude_range": magnitude_range,
+            "mimic": mimic,
         }
         given = {key: value for key, value in given.items() if value is not None}
-        pipeline = {} if options.get("seeing") is None else _PIPELINE
-        self._options = _USUAL | _SETS[name]() | pipeline | given | options
-        self._cadence = self._options.pop("cadence")
+        chosen = SETS[name] | given | options
+        self._options = _USUAL | ({} if chosen.get("seeing") is None else PIPELINE) | chosen
+        self._cadence, mimic = self._options.pop("cadence"), self._options.pop("mimic", None)
+        if years is not None:
+            if (
+                not callable(self._cadence)
+                or "years" not in inspect.signature(self._cadence).parameters
+            ):
+                raise ValueError("years needs a cadence that takes it, such as rubin_cadence")
+            self._cadence = partial(self._cadence, years=years)
         ranges = {key: self._options.pop(key) for key in _RANGES}
         # Refuse an unknown option now, and not in some worker later.
         inspect.signature(simulate_lightcurve).bind(None, delays=None, mu=None, **self._options)
@@ -233,7 +227,7 @@ class Population(Sequence):
 
     def _simulate(self, index: int) -> TimeSeries:
         lens, mimic, rng = self._member(index)
-        known = lens.facts | {"rng": rng}
+        known = lens.facts | {"rng": rng, "mimic": mimic}
         time = _chosen("cadence", self._cadence, known)
         options = {name: _chosen(name, given, known) for name, given in self._options.items()}
         if self._lenses.has_positions:

@@ -61,7 +61,7 @@ def test_like_copies_a_schedule_and_the_seed_changes_the_curve():
         ("a.csv --mu 0.5", "one value for each image"),
         ("a.csv --n-epochs 1000000000", "10,000,000"),
         ("a.csv --delays 9 --seeing 1", "give separation"),
-        ("a.csv --galaxy 0.1 0.2", "one fraction"),
+        ("a.csv --galaxy 0.1 0.2", "one value"),
         ("a.csv --like missing.csv", "missing.csv"),
     ],
 )
@@ -102,3 +102,17 @@ def test_the_seeing_a_galaxy_and_colours():
     logs = np.log(curve["seeing"].to_value("arcsec") / 0.85)
     assert (logs.mean(), logs.std()) == pytest.approx((0, 0.1), abs=0.015)
     assert np.corrcoef(logs, curve["flux"])[0, 1] > 0.99 and curve["flux"].max() < 1.65
+
+
+def test_rows_like_rubins():
+    lens = "--delays 9 --separation 0.8 --position-angle 90 --years 2"
+    assert simulate(f"a.ecsv --survey rubin {lens} --magnitude 19 --galaxy 0") == 0
+    curve = QTable.read("a.ecsv")
+    assert set(curve["band"]) == set("ugrizy")
+    # The pair lies east and west, so only that way is it wider than the PSF.
+    east, north = (np.median(curve[f"moment_{x}"] / curve[f"psf_moment_{x}"]) for x in ("ee", "nn"))
+    assert east > 1.5 and abs(north - 1) < 0.1
+
+    assert simulate("b.ecsv --seeing 1 --moments --bands g r --depth g=25 r=22") == 0
+    errors = QTable.read("b.ecsv")["flux_err"]
+    assert np.median(errors[1::2] / errors[::2]) > 4

@@ -1,17 +1,11 @@
-"""The response to the seeing, against pixels that photutils fits with one PSF."""
+"""The response to the seeing, against pixels that GalSim draws."""
 
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.convolution import Gaussian2DKernel
 from astropy.coordinates import SkyCoord
-from astropy.modeling.fitting import LevMarLSQFitter
-from astropy.stats import gaussian_fwhm_to_sigma
-from photutils.psf import MoffatPSF
-from scipy.signal import fftconvolve
 
 from astro_fluc import simulate_lightcurve
-from astro_fluc.methods.blend.psf import fit_psf
 from astro_fluc.models import DampedRandomWalk
 from astro_fluc.simulation import Population
 
@@ -26,32 +20,19 @@ QUAD = {
 }
 MIMIC = DOUBLE | {"delays": None}
 SEEINGS = np.array([0.65, 0.85, 1.3])
-PIXEL, INDEX = 0.15, 3
-NORTH, EAST = PIXEL * np.mgrid[-30:31, -30:31]
-# How closely the formula must follow the pixels of points: a fraction of the flux, and arcsec.
-FLUX, POSITION = 0.002, 0.002
-# The formula's galaxy has the PSF's wings. A Gaussian has none, so the fit finds more of its light,
-# by up to this share.
-GALAXY = 0.1
+# How closely the formula must follow the pixels: a fraction of the flux, and arcsec.
+FLUX, POSITION = 0.001, 0.001
 
 
-def psf(seeing, flux=1.0, place=(0, 0)):
-    alpha = seeing / (2 * np.sqrt(2 ** (1 / INDEX) - 1))
-    return MoffatPSF(flux=flux, x_0=place[0], y_0=place[1], alpha=alpha, beta=INDEX)
+@pytest.fixture
+def pixel_row(pixels):
+    def row(fluxes, places, seeing, sizes):
+        """The flux, east and north of points and of Gaussian galaxies with these FWHM."""
+        galaxies = {k: pixels.galsim.Gaussian(fwhm=size) for k, size in enumerate(sizes) if size}
+        psf = pixels.psf(seeing)
+        return pixels.row(pixels.draw(psf, fluxes, places, galaxies), psf)[:3]
 
-
-def photutils_fit(fluxes, places, seeing, sizes):
-    """The flux, east and north of one PSF, fitted to points and Gaussian galaxies."""
-    image = np.zeros(EAST.shape)
-    for flux, place, size in zip(fluxes, places, sizes, strict=True):
-        point = psf(seeing, flux, place)(EAST, NORTH)
-        if size:
-            galaxy = Gaussian2DKernel(size * gaussian_fwhm_to_sigma / PIXEL).array
-            point = fftconvolve(point, galaxy, "same")
-        image += point
-    start = psf(seeing, np.sum(fluxes), places[0])
-    fitted = LevMarLSQFitter()(start, EAST, NORTH, image, acc=1e-12, estimate_jacobian=True)
-    return np.array([fitted.flux.value, fitted.x_0.value, fitted.y_0.value])
+    return row
 
 
 def offsets(curve):
@@ -67,78 +48,48 @@ def lights(curve):
     return np.column_stack([curve[f"flux_{name}"].value for name in "ABCD"[: len(places)]]), places
 
 
-@pytest.mark.parametrize("seeing", SEEINGS)
-@pytest.mark.parametrize(
-    ("fluxes", "places", "sizes"),
-    [
-        ([1, 0.5], [[0, 0], [0.6, 0.35]], [0, 0]),
-        ([1, 0.3], [[0, 0], [0, -1.5]], [0, 0]),
-        ([1, 0.6, 0.2], [[0, 0], [0.5, 0], [0.3, 0]], [0, 0, 1]),
-        ([1, 0.8, 0.5, 0.2], [[0, 0], [0, 0.5], [0.5, 0.45], [0.6, 0]], [0, 0, 0, 0]),
-    ],
-    ids=["double", "wide", "galaxy", "quad"],
-)
-def test_the_formula_and_its_slopes(fluxes, places, sizes, seeing):
-    fluxes, places, sizes = (np.array(each, float) for each in (fluxes, places, sizes))
-    flux, *position = photutils_fit(fluxes, places, seeing, sizes)
-    ours = fit_psf(fluxes[None], places, np.array([seeing]), sizes)
-    slack = FLUX + GALAXY * fluxes[sizes > 0].sum() / flux
-    assert ours.flux[0] == pytest.approx(flux, rel=slack)
-    assert ours.position[0] == pytest.approx(position, abs=POSITION)
-
-    step = 0.05
-    brighter, fainter = (
-        np.array([photutils_fit(each, places, seeing, sizes) for each in fluxes * np.exp(change)])
-        for change in (step * np.eye(len(fluxes)), -step * np.eye(len(fluxes)))
-    )
-    slopes = (brighter - fainter) / (2 * step)
-    assert ours.weights[0] == pytest.approx(slopes[:, 0] / flux, abs=slack)
-    assert ours.pulls[0] == pytest.approx(slopes[:, 1:], abs=POSITION)
-
-
 @pytest.mark.parametrize(
     "options",
     [
         DOUBLE,
         QUAD,
         {"centroid": "total"},
-        *(MIMIC | {"mimic": m} for m in ("star", "host", "pair")),
+        *(MIMIC | {"mimic": m} for m in ("star", "host", "galaxy", "pair")),
     ],
-    ids=["double", "quad", "single", "star", "host", "pair"],
+    ids=["double", "quad", "single", "star", "host", "galaxy", "pair"],
 )
-def test_rows_are_what_a_psf_fit_measures(options):
+def test_rows_are_what_a_psf_fit_measures(options, pixel_row):
     curve = simulate_lightcurve([0, 50, 90], SOURCE, **options, seeing=SEEINGS, resolved=True)
     fluxes, places = lights(curve)
-    sizes = np.arange(len(places)) * (options.get("mimic") == "host")
-    fits = np.array([photutils_fit(fluxes[i], places, SEEINGS[i], sizes) for i in range(3)])
-    slack = FLUX + GALAXY * fluxes[0] @ sizes
-    assert curve["flux"].value == pytest.approx(fits[:, 0], rel=slack)
-    assert offsets(curve) == pytest.approx(fits[:, 1:], abs=POSITION + (slack - FLUX) * 0.7 / 4)
+    sizes = np.arange(len(places)) * (options.get("mimic") in ("host", "galaxy"))
+    fits = np.array([pixel_row(fluxes[i], places, SEEINGS[i], sizes) for i in range(3)])
+    assert curve["flux"].value == pytest.approx(fits[:, 0], rel=FLUX)
+    assert offsets(curve) == pytest.approx(fits[:, 1:], abs=POSITION)
     assert u.allclose(curve["seeing"], SEEINGS * u.arcsec)
 
 
-def test_shares_and_the_galaxy_differ_by_band():
+def test_shares_and_the_galaxy_differ_by_band(pixel_row):
     colours = {"mu_by_band": {"g": 0.5, "r": 1.5}, "galaxy": {"g": 0.04, "r": 0.2}}
     options = DOUBLE | colours | {"position_angle": 0, "bands": {"g": 1, "r": 1}}
     curve = simulate_lightcurve([0], STEADY, **options, seeing=[0.8], galaxy_size=800 * u.mas)
     # An image that is half as bright is half as far from the lens.
     places = [[0, 0], [0, 0.7], [0, 0.7 * 2 / 3]]
     shares = [[1, 0.25, 0.04 * 1.5], [1, 0.75, 0.2 * 1.5]]
-    fits = np.array([photutils_fit(each, places, 0.8, [0, 0, 0.8]) for each in shares])
-    assert curve["flux"].value == pytest.approx(fits[:, 0], rel=GALAXY * 0.2)
+    fits = np.array([pixel_row(each, places, 0.8, [0, 0, 0.8]) for each in shares])
+    assert curve["flux"].value == pytest.approx(fits[:, 0], rel=FLUX)
     assert offsets(curve) == pytest.approx(fits[:, 1:], abs=POSITION)
     assert simulate_lightcurve([0], STEADY, **options)["flux"].value == pytest.approx([1.31, 2.05])
     assert curve.meta["galaxy_share"] == pytest.approx(0.36 / 3.36)
 
 
-def test_a_difference_image_is_fitted_without_its_steady_light():
+def test_a_difference_image_is_fitted_without_its_steady_light(pixel_row):
     days, seeing = np.arange(0, 600, 20), np.resize(SEEINGS, 30)
     options = DOUBLE | {"delays": [3], "galaxy": 0.5, "resolved": True, "seeing": seeing}
     curve = simulate_lightcurve(days, SOURCE, **options, centroid="difference")
     fluxes, places = lights(curve)
     changes = fluxes - fluxes.mean(axis=0)
     alerts = np.argsort(-np.abs(changes.sum(axis=1)))[:6]
-    fits = np.array([photutils_fit(changes[i], places, seeing[i], [0, 0]) for i in alerts])
+    fits = np.array([pixel_row(changes[i], places, seeing[i], [0, 0]) for i in alerts])
     # The simulator's fit is only of first order in the images' departure from their mean shares.
     assert curve["flux"].value[alerts] == pytest.approx(fits[:, 0], rel=0.02)
     assert offsets(curve)[alerts] == pytest.approx(fits[:, 1:], abs=0.01)
