@@ -14,7 +14,7 @@ from astro_fluc.archives.replies import BadReply, complaint
 from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve.groups import listed
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import Floats, Integers
 
 # One object's mean positions agree within this many arcsec, and none of these surveys resolves two
 # objects that are so close.
@@ -36,10 +36,22 @@ class Cone(NamedTuple):
         angles = map(np.radians, (self.ra, self.dec, ra, dec))
         return 3600 * np.degrees(angular_separation(*angles))
 
+    def inside(self, ra: Any, dec: Any, archive: str) -> Integers:
+        """Return the rows within the cone, nearest first. There must be one."""
+        order = np.argsort(distances := self.distances(ra, dec), kind="stable")
+        if not np.any(distances <= self.radius):
+            raise DataError(self.lack(archive))
+        return order[distances[order] <= self.radius]
+
     def lack(self, archive: str) -> str:
         """Return the message for a cone with nothing in it."""
         place = f"{self.ra:.5f} {self.dec:+.5f}"
         return f"{archive} has nothing within {self.radius:g} arcsec of {place}"
+
+
+def beside(row: int, ra: Floats, dec: Floats, arcsec: float = SAME_PLACE) -> Any:
+    """Return whether each position is near that of one row."""
+    return Cone(ra[row], dec[row], arcsec).distances(ra, dec) <= arcsec
 
 
 def others_note(taken: str, others: list[str]) -> str:

@@ -18,13 +18,14 @@ from astro_fluc.exceptions import DataError
 from astro_fluc.io.output import in_ascii
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve.interpret import interpret
+from astro_fluc.lightcurve.joining import join
 from astro_fluc.lightcurve.observations import Observations
 from astro_fluc.lightcurve.options import Options
-from astro_fluc.lightcurve.reading import warn_of
+from astro_fluc.lightcurve.reading import attempt, warn_of
 from astro_fluc.lightcurve.timeseries import to_timeseries
 from astro_fluc.units import bounded, positive
 
-SURVEYS: dict[str, Callable[[Target, float, Client], Sheet]] = {
+SURVEYS: dict[str, Callable[[Target, float, Client], list[Sheet]]] = {
     "ztf": irsa.fetch,
     "ztf.alerts": alerce.fetch_ztf,
     "rubin": partial(rubin.fetch, "dp2"),
@@ -59,7 +60,7 @@ def download_lightcurve(
     server : str, optional
         A scheme and a host to use in place of the archive's, such as a mirror's.
     cache : bool or "update", optional
-        Whether to keep the replies and use those kept. "update" replaces them.
+        Whether to keep the replies, and use them for 12 hours. "update" replaces them.
     timeout : `~astropy.units.Quantity`, optional
         For how long a server may be silent in each attempt; seconds if it has no unit.
 
@@ -105,8 +106,7 @@ class Downloader:
         """Return the light curve, and the notes that the user should be warned of."""
         client = Client(*self._connection)
         try:
-            sheet = SURVEYS[self._survey](target, self._radius, client)
-            rows = _interpreted(sheet)
+            rows = _interpreted(SURVEYS[self._survey](target, self._radius, client))
         except DataError as error:  # A note may hold the cause, such as a coarse position.
             raise DataError("; ".join([str(error), *client.notes])) from None
         notes = list(dict.fromkeys(client.notes))
@@ -122,8 +122,9 @@ class Downloader:
         return to_timeseries(rows), [*notes, *rows.notes]
 
 
-def _interpreted(sheet: Sheet) -> Observations:
+def _interpreted(sheets: list[Sheet]) -> Observations:
     try:
-        return interpret(sheet, Options())
+        parts = {f"part {n}": attempt(interpret, x, Options()) for n, x in enumerate(sheets, 1)}
+        return join(parts)
     except DataError as error:  # Its remedy names the readers' options, which a download lacks.
         raise DataError(f"the light curve {str(error).partition(';')[0]}") from None

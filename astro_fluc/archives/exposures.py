@@ -1,6 +1,6 @@
 """Join what a second service knows of each exposure to a light curve's rows."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,26 +8,20 @@ from astro_fluc.archives.client import Client
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
 
+_JOINED = ("seeing", "limitmag")
 _TOLERATED_SHARE = 0.05  # Up to this share of the epochs may lack a seeing without a warning.
 
 
 def with_exposures(
-    curve: Sheet,
-    fetch: Callable[[], Sheet],
-    keys: Mapping[str, str],
-    columns: Mapping[str, str],
-    client: Client,
+    curve: Sheet, fetch: Callable[[], Sheet], keys: Sequence[str], client: Client
 ) -> Sheet:
-    """Return the curve with more ``columns``, or leave a note of why it lacks them.
-
-    ``keys`` and ``columns`` map the curve's names to those of the table that ``fetch`` returns.
-    """
+    """Return the curve with the seeing and depth of ``fetch()``, or note why it lacks them."""
     try:
         log = fetch()
-        place = {key: row for row, key in enumerate(_keys(log, *keys.values()))}
-        rows = np.array([place.get(key, -1) for key in _keys(curve, *keys)])
+        place = {key: row for row, key in enumerate(_keys(log, keys))}
+        rows = np.array([place.get(key, -1) for key in _keys(curve, keys)])
         # An exposure that is not listed has the row -1, which picks the NaN at the end.
-        added = {ours: np.append(log.numbers(its), np.nan)[rows] for ours, its in columns.items()}
+        added = {x: np.append(log.numbers(x), np.nan)[rows] for x in _JOINED if log.has(x)}
     except (OSError, DataError) as error:
         client.notes.append(f"the seeing could not be joined: {error}")
         client.is_complete = False
@@ -37,7 +31,7 @@ def with_exposures(
     return curve.adding(**added)
 
 
-def _keys(sheet: Sheet, *names: str) -> list[tuple[str, ...]]:
+def _keys(sheet: Sheet, names: Sequence[str]) -> list[tuple[str, ...]]:
     return list(zip(*(map(_decimal, sheet.cells(name)) for name in names), strict=True))
 
 

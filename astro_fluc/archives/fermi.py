@@ -3,8 +3,6 @@
 import re
 from functools import partial
 
-import numpy as np
-
 from astro_fluc.archives.client import Client
 from astro_fluc.archives.cones import cone_about, others_note
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet
@@ -20,11 +18,11 @@ _OWN_NAME = re.compile(r"4FGL J\d{4}\.\d[+-]\d{4}[a-z]?")
 _LEAST_RADIUS, _CLOSE = 360.0, 60.0
 
 
-def fetch(target: Target, radius: float, client: Client) -> Sheet:
+def fetch(target: Target, radius: float, client: Client) -> list[Sheet]:
     """Return the curve of the source that has the target's name, or else is nearest to it."""
     name = target.name if _OWN_NAME.fullmatch(target.name) else _find(target, radius, client)
     url = client.url(_SERVICE, typeOfRequest="lightCurveData", source_name=name, **_CURVE)
-    return client.get(url, partial(_curve, name))
+    return [client.get(url, partial(_curve, name))]
 
 
 def _curve(name: str, content: bytes) -> Sheet:
@@ -55,10 +53,8 @@ def _find(target: Target, radius: float, client: Client) -> str:
                 return name
 
     cone = cone_about(target, max(radius, _LEAST_RADIUS), client)
-    distances = cone.distances(sources.numbers("RAJ2000"), sources.numbers("DEJ2000"))
-    inside = [row for row in np.argsort(distances) if distances[row] <= cone.radius]
-    if not inside:
-        raise DataError(cone.lack("Fermi's catalogue"))
+    ra, dec = sources.numbers("RAJ2000"), sources.numbers("DEJ2000")
+    inside, distances = cone.inside(ra, dec, "Fermi's catalogue"), cone.distances(ra, dec)
     first, *others = (
         f"{names[row]} ({counterparts[row] or 'no counterpart'}) at {distances[row]:.0f} arcsec"
         for row in inside

@@ -3,7 +3,7 @@
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import SAME_PLACE, Cone, cone_about, others_note
+from astro_fluc.archives.cones import Cone, beside, cone_about, others_note
 from astro_fluc.archives.exposures import with_exposures
 from astro_fluc.archives.replies import as_csv
 from astro_fluc.archives.targets import Target
@@ -17,7 +17,7 @@ _IMAGES = "https://irsa.ipac.caltech.edu/ibe/search/ztf/products/sci"
 _QUADRANT = ("expid", "field", "ccdid", "qid")
 
 
-def fetch(target: Target, radius: float, client: Client) -> Sheet:
+def fetch(target: Target, radius: float, client: Client) -> list[Sheet]:
     """Return the nearest object's rows in every band and field, flagged ones included."""
     cone = cone_about(target, radius, client)
     circle = f"CIRCLE {cone.ra:.7f} {cone.dec:.7f} {radius / 3600:.7f}"
@@ -30,8 +30,8 @@ def fetch(target: Target, radius: float, client: Client) -> Sheet:
         url = client.url(_IMAGES, POS=place, COLUMNS=",".join(names), ct="csv")
         return client.get(url, lambda reply: as_csv(reply, "IRSA lists no images there", *names))
 
-    keys = {name: name for name in _QUADRANT}
-    return with_exposures(_nearest(curve, cone, client), images, keys, {"seeing": "seeing"}, client)
+    curve = _nearest(curve, cone, client)
+    return [with_exposures(curve, images, _QUADRANT, client)]
 
 
 def _nearest(curve: Sheet, cone: Cone, client: Client) -> Sheet:
@@ -43,8 +43,7 @@ def _nearest(curve: Sheet, cone: Cone, client: Client) -> Sheet:
     vectors = centres(codes, curve.numbers("ra"), curve.numbers("dec"))
     ra, dec = np.transpose([sky.angles(vector) for vector in vectors])
     distances, times = cone.distances(ra, dec), curve.numbers("mjd")
-    nearest = np.argsort(distances)[0]
-    is_near = Cone(ra[nearest], dec[nearest], SAME_PLACE).distances(ra, dec) <= SAME_PLACE
+    is_near = beside(np.argsort(distances)[0], ra, dec)
     taken: list[int] = []
     # The longest come first, so that a stray oid of a few epochs displaces none of them.
     for code in np.argsort(-np.bincount(codes), kind="stable"):

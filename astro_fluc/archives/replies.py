@@ -11,7 +11,11 @@ from astro_fluc.io.containers import read_sheet
 from astro_fluc.io.sheet import Sheet
 
 # A query's status may stand before or after a VOTable's rows, even where CSV was asked for.
-_STATUS = re.compile(rb"""<INFO(?=[^>]*["']QUERY_STATUS["'])[^>]*\bvalue=["'](\w+)[^>]*>([^<]*)""")
+_FAILURE = re.compile(
+    rb"""<INFO(?=[^>]*["']QUERY_STATUS["'])[^>]*\bvalue=["'](?!OK)(\w+)[^>]*>"""
+    rb"(?:\s*<!\[CDATA\[(.*?)\]\]>|([^<]*))",
+    re.DOTALL,
+)
 _QUOTED = 200  # A message quotes this many characters of a server's complaint.
 
 
@@ -26,11 +30,15 @@ class BadReply(Exception):
         self.pause = pause
 
 
+def failure(content: bytes) -> bytes:
+    """Return a VOTable's status and its reason, unless all is well."""
+    return b" ".join(part for found in _FAILURE.findall(content) for part in found)
+
+
 def complaint(content: bytes) -> str:
     """Return what a server says in a VOTable, a page or JSON, on one short line."""
-    failures = [b" ".join(status) for status in _STATUS.findall(content) if status[0] != b"OK"]
-    text = re.sub(r"<[^<>]*>", " ", (b" ".join(failures) or content).decode(errors="replace"))
-    words = " ".join(html.unescape(text).split())[:_QUOTED]
+    said = failure(content) or re.sub(rb"<[^<>]*>", b" ", content)
+    words = " ".join(html.unescape(said.decode(errors="replace")).split())[:_QUOTED]
     return "".join(filter(str.isprintable, words)) or "nothing"
 
 
@@ -46,7 +54,7 @@ def as_json(content: bytes, kind: type) -> Any:
 
 def as_sheet(content: bytes, *names: str) -> Sheet:
     """Parse a reply that must be a table with these columns."""
-    if any(value != b"OK" for value, _ in _STATUS.findall(content)):
+    if failure(content):
         raise BadReply(f"reported a failure ({complaint(content)})")
     try:
         sheet = read_sheet(io.BytesIO(content), names=names)

@@ -1,54 +1,79 @@
 """Rubin's catalogues through its TAP service. No text of the user's goes into the ADQL."""
 
 import os
+from contextlib import suppress
 from functools import partial
 from urllib.parse import urlsplit
 
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import SAME_PLACE, Cone, cone_about
+from astro_fluc.archives.cones import SAME_PLACE, Cone, beside, cone_about
 from astro_fluc.archives.exposures import with_exposures
-from astro_fluc.archives.replies import as_sheet
+from astro_fluc.archives.replies import BadReply, as_sheet, complaint, failure
+from astro_fluc.archives.session import Session
 from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve import sky
 
 TOKEN_VARIABLE = "RSP_TOKEN"
-_SERVICE = "https://data.lsst.cloud/api/tap/sync"
-_DETECTOR_TABLES = {"dp1": "CcdVisit", "dp2": "VisitDetector"}
+_SERVICE = "https://data.lsst.cloud/api/tap"
+# Each release has its own names for a source's position, and for the table of detectors.
+_SCHEMAS = {"dp1": ("s.coord_ra, s.coord_dec", "CcdVisit"), "dp2": ("s.ra, s.dec", "VisitDetector")}
 # Detectors are sought within this many arcsec, as their corners are 580 from their centres.
 _DETECTOR_RADIUS = 720.0
+# Two points are split from 1.2 to 1.8 FWHM apart. Beyond this many arcsec they never blend.
+_WIDEST_BLEND = 3.0
+_LONGEST_JOB = 1800.0  # An asynchronous query may take so many seconds.
 _THIS_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
-def fetch(release: str, target: Target, radius: float, client: Client) -> Sheet:
+def fetch(release: str, target: Target, radius: float, client: Client) -> list[Sheet]:
     """Return the rows of Source, the only table with each visit's centroid of all the light."""
-    token = _token(client.url(_SERVICE))
-    cone = cone_about(target, radius, client)
+    token, (position, table) = _token(client.url(_SERVICE)), _SCHEMAS[release]
+    cone, archive = cone_about(target, radius, client), f"Rubin's {release.upper()}"
 
     def select(query: str, lack: str, *names: str) -> Sheet:
-        url = client.url(_SERVICE, REQUEST="doQuery", LANG="ADQL", QUERY=query)
-        return client.get(url, partial(_rows, lack, names), token)
+        url = client.url(f"{_SERVICE}/sync", REQUEST="doQuery", LANG="ADQL", QUERY=query)
+        return client.get(url, partial(_rows, lack, names), partial(_ask, query, token))
 
     def detectors() -> Sheet:
         names = ("visitId", "detector", "seeing", "magLim")
-        table = f"{release}.{_DETECTOR_TABLES[release]}"
-        where = _within("ra, dec", cone._replace(radius=radius + _DETECTOR_RADIUS))
-        query = f"SELECT {', '.join(names)} FROM {table} WHERE {where}"
-        return select(query, f"{table} lists no images there", *names)
+        where = _within("ra, dec", cone, _DETECTOR_RADIUS)
+        query = f"SELECT {', '.join(names)} FROM {release}.{table} WHERE {where}"
+        found = select(query, f"{release}.{table} lists no images there", *names)
+        return found.renamed({"visitId": "visit", "magLim": "limitmag"})
 
     # Visit has an ra and a dec too, which are the telescope's.
     sources = select(
-        f"SELECT s.*, v.expMidptMJD FROM {release}.Source AS s JOIN {release}.Visit AS v "
-        f"ON s.visit = v.visit WHERE {_within('s.coord_ra, s.coord_dec', cone)}",
-        cone.lack(f"Rubin's {release.upper()}"),
-        *("visit", "ra", "dec", "psfFlux", "expMidptMJD"),
+        f"SELECT s.*, v.expMidptMJD, v.skyRotation FROM {release}.Source AS s JOIN {release}.Visit "
+        f"AS v ON s.visit = v.visit WHERE {_within(position, cone, _WIDEST_BLEND)}",
+        cone.lack(archive),
+        *("visit", "parentSourceId", "ra", "dec", "psfFlux", "expMidptMJD"),
     )
-    keys = {"visit": "visitId", "detector": "detector"}
-    columns = {"seeing": "seeing", "limitmag": "magLim"}
-    return with_exposures(_nearest(sources, cone, client), detectors, keys, columns, client)
+    sources = _nearest(sources, cone, archive, client)
+    return [with_exposures(sources, detectors, ("visit", "detector"), client)]
+
+
+def _ask(query: str, token: str, session: Session, url: str) -> bytes:
+    """Return the VOTable of a query, which is run as a job if the service says that it must be."""
+    from pyvo import dal
+
+    session.trust(url, token)
+    service = dal.TAPService(url.rpartition("/sync?")[0], session=session)
+    try:
+        if b"async" not in failure(content := service.create_query(query).execute_raw()):
+            return content
+        job = service.submit_job(query)
+        try:
+            job.run().wait(timeout=_LONGEST_JOB).raise_if_error()
+            return session.read(job.result_uri or "")
+        finally:
+            with suppress(BadReply, OSError):  # The rows matter more, and old jobs expire anyway.
+                job.delete()
+    except (dal.DALAccessError, ValueError) as error:
+        raise BadReply(f"failed the query ({complaint(str(error).encode())})") from None
 
 
 def _rows(lack: str, names: tuple[str, ...], content: bytes) -> Sheet:
@@ -71,27 +96,29 @@ def _token(url: str) -> str:
     return token
 
 
-def _within(columns: str, cone: Cone) -> str:
-    circle = f"{cone.ra:.7f}, {cone.dec:.7f}, {cone.radius / 3600:.7f}"
+def _within(columns: str, cone: Cone, margin: float) -> str:
+    circle = f"{cone.ra:.7f}, {cone.dec:.7f}, {(cone.radius + margin) / 3600:.7f}"
     return f"CONTAINS(POINT('ICRS', {columns}), CIRCLE('ICRS', {circle})) = 1"
 
 
-def _nearest(sources: Sheet, cone: Cone, client: Client) -> Sheet:
-    """Keep the sources at the median place of each visit's nearest, as they name no object."""
+def _nearest(sources: Sheet, cone: Cone, archive: str, client: Client) -> Sheet:
+    """Keep each visit's nearest source if it lies where most do, as sources name no object."""
     ra, dec, visit = sources.numbers("ra"), sources.numbers("dec"), sources.encoded("visit")[1]
-    order = np.argsort(cone.distances(ra, dec))
-    nearest = order[np.unique(visit[order], return_index=True)[1]]
-    place = Cone(*sky.angles(sky.middle(sky.directions(ra[nearest], dec[nearest]))), SAME_PLACE)
-    is_near = place.distances(ra, dec) <= SAME_PLACE
-    # Where the pipeline split the blend, neither part has all of its light.
-    is_split = is_near & (np.bincount(visit, is_near)[visit] > 1)
-    if not np.any(is_near & ~is_split):
+    inside = cone.inside(ra, dec, archive)
+    nearest = np.sort(inside[np.unique(visit[inside], return_index=True)[1]])
+    # Where the pipeline split the blend, its children share a parent and none has all the light.
+    parent = np.array(sources.cells("parentSourceId"))
+    is_split = [
+        parent[row] not in ("", "0")
+        and np.sum(parent[beside(row, ra, dec, _WIDEST_BLEND)] == parent[row]) > 1
+        for row in nearest
+    ]
+    if not len(whole := np.delete(nearest, is_split)):
         raise DataError("Rubin resolves the target into several sources in every visit")
-    if not is_near.all():
-        client.notes.append(
-            f"the cone holds several objects: left out {np.sum(~is_near)} sources that are over "
-            f"{SAME_PLACE} arcsec from the nearest"
-        )
-    if n_split := len(set(visit[is_split])):
+    place = Cone(*sky.angles(sky.middle(sky.directions(ra[whole], dec[whole]))), SAME_PLACE)
+    taken = whole[place.distances(ra[whole], dec[whole]) <= SAME_PLACE]
+    if n_others := np.isin(visit[inside], visit[whole]).sum() - len(taken):
+        client.notes.append(f"the cone holds several objects: left out {n_others} other sources")
+    if n_split := sum(is_split):
         client.notes.append(f"left out {n_split} visits that split the target into several objects")
-    return sources.take(np.flatnonzero(is_near & ~is_split))
+    return sources.take(taken)

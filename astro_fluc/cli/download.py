@@ -48,13 +48,13 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace) -> int:
     """Download what the folder lacks. The status is 1 if it stays empty, or the archive failed."""
     # The archives are imported here, so that no other subcommand loads their network code.
-    from astro_fluc.archives import folder
     from astro_fluc.archives.downloading import Downloader
+    from astro_fluc.archives.folder import MOST_AT_ONCE, Folder
     from astro_fluc.archives.targets import as_target, read_targets
 
     cache = "update" if args.overwrite and args.cache else args.cache
     downloader = Downloader(args.survey, args.radius, args.server, cache, args.timeout)
-    n_jobs = whole("--n-jobs", args.n_jobs, 1, folder.MOST_AT_ONCE)
+    n_jobs = whole("--n-jobs", args.n_jobs, 1, MOST_AT_ONCE)
     tables = [each for each in args.targets if _FILE.search(each) or Path(each).is_file()]
     targets = [
         target
@@ -62,24 +62,18 @@ def run(args: Namespace) -> int:
         for target in (read_targets(each) if each in tables else [as_target(each)])
     ]
     output = args.output.expanduser()
-    files, log = folder.plan_files(targets, output), output / folder.FAILURES
-    check_apart([*files.values(), log], tables)
-    wanted = {
-        target: path
-        for target, path in files.items()
-        if args.overwrite or not folder.is_done(path, downloader.settings(target))
-    }
+    folder = Folder(output, targets, downloader)
+    check_apart([*folder.files.values(), folder.log], tables)
+    wanted = [each for each in folder.files if args.overwrite or not folder.is_done(each)]
     output.mkdir(parents=True, exist_ok=True)
 
-    errors = []
-    with ProgressBar(len(files), args.progress) as bar:
-        bar.advance(len(files) - len(wanted), is_new=False)
-        for target, notes, error in folder.fill(wanted, log, downloader, n_jobs):
-            errors += [error] if error else []
-            if said := error or "; ".join(notes):
+    with ProgressBar(len(folder.files), args.progress) as bar:
+        bar.advance(len(folder.files) - len(wanted), is_new=False)
+        for target, said in folder.fill(wanted, n_jobs):
+            if said:
                 bar.write(f"astro-fluc: warning: {target.name}: {said}", file=sys.stderr)
             bar.advance(1, is_new=True)
-    n_there = len(files) - len(errors)
-    print(f"{n_there:,} of {len(files):,} targets are in {output}", end="")
-    print(f"; {log} lists the rest" if errors else "")
-    return int(not n_there or any(isinstance(error, OSError) for error in errors))
+    n_there = sum(path.exists() for path in folder.files.values())
+    print(f"{n_there:,} of {len(folder.files):,} targets are in {output}", end="")
+    print(f"; {folder.log} lists {len(folder.errors):,} that failed" if folder.errors else "")
+    return int(not n_there or any(isinstance(error, OSError) for error in folder.errors))

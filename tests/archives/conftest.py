@@ -24,6 +24,19 @@ from astro_fluc.archives import cache, client
 from astro_fluc.models import DampedRandomWalk
 
 TOKEN = "gt-made.up-for-the-tests"
+# Some of each table's columns, from lsst/sdm_schemas. The service refuses a query for any other.
+_SOURCE = (
+    "sourceId parentSourceId visit detector band x y ra dec raErr decErr psfFlux psfFluxErr "
+    "psfFlux_flag centroid_flag ixx iyy ixy ixxPSF iyyPSF ixyPSF"
+)
+_VISIT = "visit band ra dec skyRotation expMidptMJD"
+_DETECTOR = "visitId detector band ra dec skyRotation expMidptMJD seeing magLim"
+SCHEMAS = {
+    **{"dp1.Source": f"{_SOURCE} coord_ra coord_dec", "dp2.Source": _SOURCE},
+    **{"dp1.Visit": _VISIT, "dp1.CcdVisit": _DETECTOR},
+    **{"dp2.Visit": _VISIT, "dp2.VisitDetector": _DETECTOR},
+}
+TOO_SLOW = "Query timeout exceeded for synchronous execution. Please use /async endpoint."
 FERMI_LISTS = (
     *("ts", "flux", "flux_upper_limits", "flux_error", "photon_index", "photon_index_interval"),
     *("fit_tolerance", "fit_convergence", "dlogl", "EG", "GAL", "bin_id"),
@@ -54,6 +67,10 @@ def votable_error(message):
     )
 
 
+def tap_error(message, status=200):
+    return Reply(votable_error(f"<![CDATA[{message}]]>"), status)
+
+
 def arcsec_between(ra, dec, *other):
     return SkyCoord(ra, dec, unit="deg").separation(SkyCoord(*other, unit="deg")).arcsec
 
@@ -65,11 +82,13 @@ class Archives:
     """
 
     Reply, votable_error, token = Reply, staticmethod(votable_error), TOKEN
+    tap_error = staticmethod(tap_error)
 
     def __init__(self):
         self.objects, self.names, self.gamma_rays = [], {}, []
         self.faults, self.requests = defaultdict(list), []
         self.results, self.closing = {}, threading.Event()
+        self.is_slow, self.job_error, self.jobs = False, None, {}
         self.busy, self.most_busy, self.latency, self.lock = 0, 0, 0, threading.Lock()
 
     def add(self, name, ra, dec, *, field=600, n_epochs=40, **lens):
@@ -91,7 +110,8 @@ class Archives:
         rows = Table({key: curve[key].value for key in ("flux", "flux_err", "ra", "dec")})
         rows["mjd"], rows["seeing"], rows["depth"] = days, seeing, (22 - seeing / 2).round(3)
         rows["exposure"], rows["band"] = 1000 * field + np.arange(n_epochs), np.arange(n_epochs) % 2
-        rows["field"], rows["number"] = field, number
+        rows["field"], rows["number"], rows["parent"] = field, number, 0
+        rows["rotation"], rows["is_detected"] = weather.uniform(0, 360, n_epochs), True
         self.objects.append(SimpleNamespace(ra=ra, dec=dec, number=number, rows=rows))
         self.names[name] = f"%J {ra:.8f} {dec:+.8f} = 00:00:00.00 +00:00:00.0\n%J.E [0.1 0.1 90] A"
         return rows
@@ -99,8 +119,9 @@ class Archives:
     def asked(self, service):
         return [request for request in self.requests if request.service == service]
 
-    def answer(self, address, headers, port):
+    def answer(self, method, address, form, headers, port):
         path, query = urlsplit(address)[2:4]
+        query = query or form
         routes = {
             "sesame": r"/cgi-bin/nph-sesame/SNV",
             "curves": r"/cgi-bin/ZTF/nph_light_curves",
@@ -108,14 +129,15 @@ class Archives:
             "fermi": r"/ssc/data/access/lat/LightCurveRepository/queryDB\.php",
             "cone": r"/ztf/v1/objects|/object_api/list_objects",
             "detections": r"/ztf/v1/objects/[^/]+/detections|/lightcurve_api/detections",
-            "tap": r"/api/tap/sync",
+            "forced": r"/lightcurve_api/forced-photometry",
+            "tap": r"/api/tap/(sync|async(/\d+(/phase)?)?)",
             "result": r"/results/\d+",
         }
         service = next((key for key in routes if re.fullmatch(routes[key], path)), None)
         request = SimpleNamespace(
             service=service, path=path, text=unquote(query), headers=headers, port=port
         )
-        request.query = dict(parse_qsl(query))
+        request.method, request.query = method, dict(parse_qsl(query))
         with self.lock:
             self.requests.append(request)
             fault = self.faults[service].pop(0) if self.faults[service] else None
@@ -214,51 +236,109 @@ class Archives:
         found = [each for each in self.objects if str(self.oid(each, is_ztf)) == oid]
         if not found or not (is_ztf or request.query["survey_id"] == "lsst"):
             return Reply(json.dumps({"detail": "Object not found"}), 404 if is_ztf else 400)
-        records = []
-        for row in found[0].rows:
+        records, is_forced = [], request.service == "forced"
+        for row in found[0].rows[found[0].rows["is_detected"] | is_forced]:
             record = {key: float(row[key]) for key in ("mjd", "ra", "dec")}
             band, flux = int(row["band"]) + 1, float(row["flux"])
             if is_ztf:
                 record |= {"fid": band, "isdiffpos": 1, "magpsf": 20.0, "sigmapsf": 0.1}
                 record |= {"magpsf_corr": 18 - 2.5 * np.log10(flux), "sigmapsf_corr_ext": 0.01}
                 record |= {"corrected": True, "dubious": False, "diffmaglim": float(row["depth"])}
-            else:
-                record |= {"oid": int(oid), "measurement_id": int(row["exposure"]), "band": band}
-                record |= {"scienceFlux": 1e5 * flux, "scienceFluxErr": 200.0, "snr": 50.0}
+            else:  # The fields are some of LsstForcedPhotometry's and LsstDetection's.
+                visit, psf = int(row["exposure"]), float(row["seeing"] / 2.3548) ** 2
+                record |= {"oid": int(oid), "measurement_id": 2 * visit + is_forced, "band": band}
+                record |= {"survey_id": "lsst", "visit": visit, "detector": band + 3}
+                record |= {"scienceFlux": 1e5 * flux, "scienceFluxErr": 200.0}
                 record |= {"psfFlux": 1e4, "psfFluxErr": 200.0}
+                if is_forced:
+                    record |= {"ra": found[0].ra, "dec": found[0].dec}
+                else:
+                    record |= {"diaObjectId": int(oid), "snr": 50.0, "centroid_flag": False}
+                    record |= {"raErr": 3e-6, "decErr": 3e-6, "dipoleFitAttempted": False}
+                    record |= {"ixx": psf + 0.02, "iyy": psf, "ixy": 0.0, "shape_flag": False}
+                    record |= {"ixxPSF": psf, "iyyPSF": psf, "ixyPSF": 0.0}
             records.append(record)
-        if not is_ztf:
+        if records and not is_ztf:
             records[0] |= dict.fromkeys(("scienceFlux", "scienceFluxErr", "ra", "dec"), 0.0)
         return Reply(json.dumps(records))
 
+    forced = detections
+
     def tap(self, request):
-        """Results lie on another server, to which the service redirects."""
+        """TAP and its jobs. Results lie on another server, to which the service refers."""
         right = "Basic " + base64.b64encode(f"x-oauth-basic:{TOKEN}".encode()).decode()
         if (sent := request.headers.get("Authorization", "")) != right:
             password = base64.b64decode(sent[6:]).decode()
             return Reply(json.dumps({"detail": f"{sent} ({password}) is not valid"}), 401)
-        adql = request.query["QUERY"]
+        if request.path.endswith("/sync"):
+            return tap_error(TOO_SLOW) if self.is_slow else self.run(request.query["QUERY"])
+        path = request.path.removesuffix("/phase")
+        if path.endswith("/async"):
+            path += f"/{len(self.requests)}"
+            self.jobs[path] = {"query": request.query["QUERY"], "phase": "PENDING", "more": ""}
+        elif request.method == "DELETE":
+            del self.jobs[path]
+        elif request.method == "GET":
+            job = self.jobs[path]
+            return Reply(
+                '<?xml version="1.0"?>\n<uws:job xmlns:uws="http://www.ivoa.net/xml/UWS/v1.0" '
+                'xmlns:xlink="http://www.w3.org/1999/xlink" version="1.1"><uws:jobId>1</uws:jobId>'
+                f"<uws:phase>{job['phase']}</uws:phase>{job['more']}</uws:job>"
+            )
+        elif self.job_error:
+            message = f"<uws:message>{self.job_error}</uws:message>"
+            more = f'<uws:errorSummary type="fatal" hasDetail="false">{message}</uws:errorSummary>'
+            self.jobs[path] |= {"phase": "ERROR", "more": more}
+        elif request.query["PHASE"] == "RUN":
+            link = self.run(self.jobs[path]["query"]).headers["Location"]
+            more = f'<uws:results><uws:result id="result" xlink:href="{link}"/></uws:results>'
+            self.jobs[path] |= {"phase": "COMPLETED", "more": more}
+        return Reply("", 303, {"Location": self.url + path})
+
+    def run(self, adql):
+        """Answer a cone search of tables that SCHEMAS has, with the columns that it asks for."""
+        tables = {alias: x for x, alias in re.findall(r"(?:FROM|JOIN) (\S+)(?: AS (\w))?", adql)}
+        selected = re.match(r"SELECT (.*) FROM", adql)[1].split(", ")
+        point = re.search(r"POINT\('ICRS', ([^)]*)\)", adql)[1].split(", ")
+        names = {}
+        for each in (*selected, *point, *re.findall(r"\b[a-z]\.\w+", adql)):
+            alias, _, name = each.rpartition(".")
+            columns = SCHEMAS.get(tables[alias], "").split()
+            if not columns or name not in ("*", *columns):
+                return tap_error(f"Column: [{each}] not found in <{tables[alias]}>", 400)
+            names[each] = columns if name == "*" else [name]
         ra, dec, radius = map(float, re.search(r"CIRCLE\('ICRS',([^)]*)\)", adql)[1].split(","))
-        if re.match(r"SELECT s\.\*, v\.expMidptMJD FROM (dp\d)\.Source AS s JOIN \1\.Visit ", adql):
+        if ".Source" in adql:
             rows = self.rows_near(ra, dec, 3600 * radius)
-            table = Table({"sourceId": rows["exposure"] * 100 + rows["number"]})
-            table["visit"], table["detector"] = rows["exposure"], rows["band"] + 4
-            for name in ("ra", "dec"):
-                table[name] = table[f"coord_{name}"] = rows[name] * u.deg
-                table[f"{name}Err"] = np.full(len(rows), 0.01 / 3600) * u.deg
-            table["psfFlux"], table["psfFluxErr"] = (1e5 * rows[x] for x in ("flux", "flux_err"))
-            table["psfFlux_flag"] = rows["exposure"] % 1000 == 7
-            table["band"], table["expMidptMJD"] = np.array(["g", "r"])[rows["band"]], rows["mjd"]
-        elif re.search(r"FROM (dp1\.CcdVisit|dp2\.VisitDetector) ", adql):
-            rows = self.exposures(ra, dec, 3600 * radius - 580)  # The target is in a corner.
-            table = Table({"visitId": rows["exposure"], "detector": rows["band"] + 4})
-            table["seeing"], table["magLim"] = rows["seeing"] * u.arcsec, rows["depth"] * u.mag
         else:
-            return Reply(votable_error("no such table"), 400)
+            rows = self.exposures(ra, dec, 3600 * radius - 580)  # The target is in a corner.
+        table = self.catalogue(rows)[[name for each in selected for name in names[each]]]
         path = f"/results/{len(self.results)}"
         status = '<INFO name="QUERY_STATUS" value="OK"/>'
         self.results[path] = as_text(table, "votable").replace("<TABLE", f"{status}<TABLE", 1)
         return Reply("", 303, {"Location": self.other_url + path})
+
+    def catalogue(self, rows):
+        """Rubin's columns. Each image is its PSF, with 0.04 square arcsec more to the east."""
+        table = Table({"sourceId": rows["exposure"] * 100 + rows["number"]})
+        table["parentSourceId"] = (rows["exposure"] * 100 + rows["parent"]) * (rows["parent"] > 0)
+        table["visit"] = table["visitId"] = rows["exposure"]
+        table["detector"], table["x"], table["y"] = rows["band"] + 4, rows["depth"], rows["depth"]
+        for name in ("ra", "dec"):
+            table[name] = table[f"coord_{name}"] = rows[name] * u.deg
+            table[f"{name}Err"] = np.full(len(rows), 0.01 / 3600) * u.deg
+        table["psfFlux"], table["psfFluxErr"] = (1e5 * rows[x] for x in ("flux", "flux_err"))
+        table["psfFlux_flag"] = rows["exposure"] % 1000 == 7
+        table["centroid_flag"] = np.zeros(len(rows), bool)
+        table["band"], table["expMidptMJD"] = np.array(["g", "r"])[rows["band"]], rows["mjd"]
+        table["seeing"], table["magLim"] = rows["seeing"] * u.arcsec, rows["depth"] * u.mag
+        table["skyRotation"] = rows["rotation"] * u.deg
+        # The y axis has that position angle, and x has 90 degrees less. A pixel is 0.2 arcsec.
+        x, y = (np.sin(np.radians(rows["rotation"] - turn)) for turn in (90, 0))
+        psf = (rows["seeing"] / 2.3548 / 0.2) ** 2
+        for name, own, more in (("ixx", psf, x * x), ("iyy", psf, y * y), ("ixy", 0 * psf, x * y)):
+            table[name], table[f"{name}PSF"] = (own + more) * u.pix**2, own * u.pix**2
+        return table
 
     def result(self, request):
         return Reply(self.results[request.path])
@@ -267,7 +347,9 @@ class Archives:
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         archives = self.server.archives
-        reply = archives.answer(self.path, dict(self.headers), self.server.server_port)
+        form = self.rfile.read(int(self.headers.get("Content-Length", 0))).decode()
+        port = self.server.server_port
+        reply = archives.answer(self.command, self.path, form, dict(self.headers), port)
         if reply.hangs:
             archives.closing.wait()
             return
@@ -278,6 +360,8 @@ class Handler(BaseHTTPRequestHandler):
             self.send_header(name, str(value))
         self.end_headers()
         self.wfile.write(body)
+
+    do_POST = do_DELETE = do_GET
 
     def log_message(self, *_):
         pass

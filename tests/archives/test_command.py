@@ -85,11 +85,46 @@ def test_a_second_run_asks_only_for_what_failed(archives, download, three, capsy
 
     archives.requests.clear()
     assert download(*options) == 0
-    assert [request.text for request in archives.asked("sesame")] == [NAMES[1], NAMES[0]]
+    assert [request.text for request in archives.asked("sesame")] == NAMES[:2]
     assert files() == sorted(f"{name}.ecsv" for name in NAMES)
     assert "seeing" in read_lightcurve(f"curves/{NAMES[1]}.ecsv").colnames
     archives.requests.clear()
     assert (download(*options), archives.requests) == (0, [])
+
+
+def test_an_outage_of_the_seeing_fails_and_spoils_no_file(archives, download, three, capsys):
+    assert download(NAMES[0]) == 0
+    good = (path := Path(f"curves/{NAMES[0]}.ecsv")).read_bytes()
+    archives.add("In another field", 10.123456, 20.123456, field=601)
+    archives.faults["images"] = [archives.Reply("", 504)] * 8
+    assert download(NAMES[1]) == 1
+    assert download(NAMES[0], "--overwrite") == 1
+    assert path.read_bytes() == good and "earlier file is kept" in capsys.readouterr().err
+
+    # The cache now holds the new rows, and a table of images that lacks half of them.
+    assert download(*NAMES[:2]) == 0
+    curve = read_lightcurve(path)
+    assert len(curve) == 80 and not np.ma.is_masked(curve["seeing"])
+    assert "failed.log" not in files()
+
+
+@pytest.mark.parametrize("end", [0, 3, 400, -3000, -2, "a line"])
+def test_a_cut_off_file_is_fetched_again(archives, download, three, end):
+    assert download(NAMES[0]) == 0
+    good = (path := Path(f"curves/{NAMES[0]}.ecsv")).read_bytes()
+    path.write_bytes(cut := good[: good.rindex(b"\n", 0, -1) + 1 if end == "a line" else end])
+    assert download(NAMES[0]) == 0
+    assert path.read_bytes() == good and Path(f"curves/.{NAMES[0]}.old").read_bytes() == cut
+
+
+def test_a_failure_stays_in_the_log_until_it_is_mended(archives, download, three):
+    def logged():
+        return [line.split("\t")[0] for line in Path("curves/failed.log").read_text().splitlines()]
+
+    assert (download("Nobody"), download(NAMES[0]), download("Nobody else")) == (1, 0, 1)
+    assert (download("Nobody"), logged()) == (1, ["Nobody", "Nobody else"])
+    archives.add("Nobody", 50.123456, 20.123456)
+    assert (download("Nobody"), logged()) == (0, ["Nobody else"])
 
 
 def test_other_files_are_replaced_only_if_asked(archives, download, three, capsys):

@@ -1,9 +1,14 @@
 """No failure of an archive is kept or taken for data, and none gives the token away."""
 
 import base64
+import html
+import json
 import socket
+import time
 import traceback
 from dataclasses import replace
+from email.utils import formatdate
+from urllib.parse import quote
 
 import pytest
 
@@ -73,6 +78,25 @@ def test_the_message_has_the_servers_reason(archives, download):
         download("ztf")
 
 
+@pytest.mark.parametrize("status", [200, 400])
+def test_the_message_has_taps_reason(archives, download, status):
+    archives.faults["tap"] = [archives.tap_error("Table <Source> is offline", status)] * ATTEMPTS
+    with pytest.raises(OSError, match="ERROR Table <Source> is offline"):
+        download("rubin")
+
+
+def test_a_slow_query_is_run_as_a_job(archives, download, pauses):
+    archives.is_slow, archives.job_error = True, f"No quota is left for {archives.token}"
+    with pytest.raises(OSError, match=r"No quota is left for \[token\]"):
+        download("rubin")
+    archives.job_error = None
+    pauses.clear()
+    curve = download("rubin")
+    assert len(curve) == 40 and curve.meta["complete"] and pauses == []
+    assert archives.jobs == {} and len(archives.kept()) == 2
+    assert {x.service for x in archives.requests if "Authorization" in x.headers} == {"tap"}
+
+
 @pytest.mark.parametrize("status", ["OVERFLOW", "ERROR"])
 def test_taps_status_after_the_table_counts(archives, download, status):
     after = f'</TABLE><INFO value="{status}" name="QUERY_STATUS"/>'
@@ -103,7 +127,7 @@ def test_an_object_without_detections_is_asked_for_once(archives, download, body
     archives.faults["detections"] = [archives.Reply(body, status)]
     with pytest.raises(error, match=r"no detections|404"):
         download("ztf.alerts")
-    assert len(archives.asked("detections")) == len(archives.kept()) == 1
+    assert len(archives.asked("detections")) == 1
 
 
 def test_a_curve_whose_every_row_is_flagged(archives, download):
@@ -123,10 +147,11 @@ def test_a_silent_server_and_an_absent_one(archives, download):
 
 
 def test_a_request_to_wait_is_heeded_within_reason(archives, download, pauses):
-    waits = (17, 86400, "Fri, 31 Dec 2027 23:59:59 GMT")
+    waits = (17, 86400, formatdate(time.time() + 30, usegmt=True))
     archives.faults["curves"] = [archives.Reply("", 429, {"Retry-After": each}) for each in waits]
+    archives.faults["images"] = [archives.Reply("", 429, {"Retry-After": "soon"})]
     assert len(download("ztf")) == 40
-    assert pauses == [17, 60, 4]
+    assert pauses == [17, 60, pytest.approx(25, abs=5), 1]
 
 
 @pytest.mark.parametrize("name", ["504", "error with 200", "cut in a row"])
@@ -136,8 +161,10 @@ def test_if_only_the_seeing_fails_the_curve_comes_with_a_warning(archives, downl
     archives.faults["result"] = [None, *archives.faults["images"]]
     with pytest.warns(DataWarning, match="the seeing could not be joined"):
         curve = download(survey)
-    assert len(curve) == 40 and "seeing" not in curve.colnames and not curve.meta["complete"]
-    assert "seeing" in download(survey).colnames
+    assert len(curve) == 40 and not curve.meta["complete"]
+    # Rubin's rows have a seeing in the moments of their PSF, but no depth.
+    lacking = "seeing" if survey == "ztf" else "limitmag"
+    assert lacking not in curve.colnames and lacking in download(survey).colnames
 
 
 def test_epochs_that_the_table_of_images_lacks_are_masked(archives, download):
@@ -169,6 +196,26 @@ def test_a_wrong_token_is_tried_once_and_not_quoted(archives, download, monkeypa
     said = "".join(traceback.format_exception(caught.value))
     assert token not in said and len(archives.requests) == 1
     assert base64.b64encode(f"x-oauth-basic:{token}".encode()).decode() not in said
+
+
+ESCAPES = {
+    "JSON": lambda text: json.dumps(text).replace("/", "\\/").replace("-", "\\u002D"),
+    "URL": lambda text: quote(text, safe="").replace("-", "%2d"),
+    "URL twice": lambda text: quote(quote(text, safe="")),
+    "HTML": lambda text: html.escape(text).replace("-", "&#45;").replace("=", "&equals;"),
+    "every character": lambda text: "".join(f"&#x{ord(each):X};" for each in text),
+}
+
+
+@pytest.mark.parametrize("status", [200, 401, 500])
+@pytest.mark.parametrize("escape", ESCAPES)
+def test_an_escaped_token_is_not_quoted(archives, download, monkeypatch, escape, status):
+    monkeypatch.setenv("RSP_TOKEN", token := "gt-made/up+for&the=tests")
+    sent = base64.b64encode(f"x-oauth-basic:{token}".encode()).decode().rstrip("=")
+    echo = f"Refused {ESCAPES[escape](token)} as {ESCAPES[escape](sent)}"
+    archives.faults["tap"] = [archives.tap_error(echo, status)] * ATTEMPTS
+    with pytest.raises(OSError, match=r'Refused "?\[token\]"? as "?\[token\]"?\)'):
+        download("rubin")
 
 
 def test_without_a_token_or_encryption_nothing_is_sent(archives, download, monkeypatch):

@@ -1,6 +1,7 @@
 """What each archive gives when it works."""
 
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
+from types import SimpleNamespace
 
 import astropy.units as u
 import numpy as np
@@ -9,6 +10,7 @@ from astropy.coordinates import SkyCoord
 from astropy.coordinates.name_resolve import sesame_url
 
 from astro_fluc import download_lightcurve, read_lightcurve
+from astro_fluc.archives import cache
 from astro_fluc.exceptions import DataError, DataWarning
 
 RA, DEC, ARCSEC = 41.642123, -8.426712, 1 / 3600
@@ -42,6 +44,26 @@ def test_each_epoch_has_its_own_seeing_and_depth(archives, survey):
     assert (curve.meta["centroid"], round(latitude)) == ("total", 33 if survey == "ztf" else -30)
 
 
+@pytest.mark.parametrize("survey", ["rubin", "rubin.dp1"])
+def test_rubins_moments_are_turned_to_east_and_north(archives, survey):
+    psf = (archives.add("A quasar", RA, DEC)["seeing"] / 2.3548) ** 2
+    curve = download_lightcurve(HERE, survey, server=archives.url)
+    for axes, own, more in (("ee", psf, 0.04), ("nn", psf, 0), ("en", 0, 0)):
+        for name, right in ((f"moment_{axes}", own + more), (f"psf_moment_{axes}", own)):
+            assert plain(curve[name].to(u.arcsec**2)) == pytest.approx(right, abs=1e-9)
+
+
+@pytest.mark.parametrize("survey", ["ztf.alerts", "rubin.alerts"])
+def test_an_objects_duplicate_identifiers_are_joined(archives, survey):
+    rows = archives.add("A quasar", RA, DEC + 0.3 * ARCSEC)
+    # The nearest identifier has three exposures, of which the longer one has the last too.
+    archives.add("Its duplicate", RA, DEC).remove_rows(slice(3, None))
+    times = rows["mjd"].copy()
+    rows.remove_rows(slice(2))
+    curve = download_lightcurve(HERE, survey, server=archives.url)
+    assert np.sort(curve.time.mjd) == pytest.approx(times, abs=1e-8)
+
+
 @pytest.mark.parametrize("survey", ["ztf.alerts", "rubin.alerts"])
 def test_alerts_have_the_total_flux_and_the_differences_centroid(archives, survey):
     rows = archives.add("A quasar", RA, DEC)
@@ -61,7 +83,8 @@ def test_replies_are_kept_with_their_query_and_date(archives, survey, tmp_path):
     start = datetime.now(UTC)
     first = download_lightcurve("A quasar", survey, server=archives.url)
     queries, dates = first.meta["query"], first.meta["query_date"]
-    assert len(queries) == len(dates) == 3 and queries[1].startswith(archives.url)
+    assert len(queries) == len(dates) == 3
+    assert queries[1].startswith(archives.url)
     assert all(start <= datetime.fromisoformat(date) <= datetime.now(UTC) for date in dates)
 
     archives.requests.clear()
@@ -85,6 +108,16 @@ def test_the_cache_can_be_passed_over_or_renewed(archives, tmp_path):
     for path in (tmp_path / "cache").glob("*/*"):
         path.write_bytes(b"".join(path.read_bytes().splitlines(keepends=True)[:-9]))
     assert length() == 80
+
+
+def test_a_kept_reply_expires(archives, monkeypatch):
+    archives.add("A quasar", RA, DEC)
+    download_lightcurve(HERE, server=archives.url)
+    archives.add("A quasar", RA, DEC, field=601)
+    for hours, length in ((11, 40), (13, 80)):
+        later = datetime.now(UTC) + timedelta(hours=hours)
+        monkeypatch.setattr(cache, "datetime", SimpleNamespace(now=lambda _, time=later: time))
+        assert len(download_lightcurve(HERE, server=archives.url)) == length
 
 
 def test_a_cache_that_cannot_be_written_costs_a_warning(archives, tmp_path):
@@ -114,12 +147,24 @@ def test_ztfs_fields_are_joined_but_not_two_sources_of_one_exposure(archives):
         assert len(download_lightcurve(HERE, server=archives.url, cache=False)) == 80
 
 
-def test_rubins_visits_that_split_the_blend_are_left_out(archives):
+@pytest.mark.parametrize("apart", [0.6, 1.2, 2.4])
+def test_rubins_visits_that_split_the_blend_are_left_out(archives, apart):
     rows = archives.add("A lens", RA, DEC)
-    archives.add("Its other image", RA, DEC + 0.6 * ARCSEC).remove_rows(slice(4, None))
+    other = archives.add("Its other image", RA, DEC + apart * ARCSEC)
+    other["parent"] = rows["parent"] = 9
+    with pytest.raises(DataError, match="several sources in every visit"):
+        download_lightcurve(HERE, "rubin", server=archives.url, cache=False)
+    other.remove_rows(slice(4, None))
+    rows["parent"][4:] = 0
     with pytest.warns(DataWarning, match="left out 4 visits"):
         curve = download_lightcurve(HERE, "rubin", server=archives.url)
     assert curve.time.mjd == pytest.approx(rows["mjd"][4:], abs=1e-8)
+
+
+def test_a_distant_star_of_the_same_parent_splits_nothing(archives):
+    for name, north in (("A quasar", 0), ("A star", 4)):
+        archives.add(name, RA, DEC + north * ARCSEC)["parent"] = 9
+    assert len(download_lightcurve(HERE, "rubin", server=archives.url)) == 40
 
 
 @pytest.mark.parametrize("survey", ["ztf.alerts", "rubin.alerts"])
