@@ -31,10 +31,10 @@ def fetch_ztf(target: Target, radius: float, client: Client) -> list[Sheet]:
 
 
 def fetch_rubin(target: Target, radius: float, client: Client) -> list[Sheet]:
-    """Return Rubin's detections of the object nearest to the target."""
+    """Return Rubin's detections of the object nearest to the target, and its forced rows."""
     cone = cone_about(target, radius, client)
     oids = _nearest(cone, client, f"{_RUBIN}/object_api/list_objects", survey="lsst")
-    services = (f"{_RUBIN}/lightcurve_api/{x}" for x in ("detections",))
+    services = (f"{_RUBIN}/lightcurve_api/{x}" for x in ("detections", "forced-photometry"))
     urls = ([client.url(x, survey_id="lsst", oid=oid) for oid in oids] for x in services)
     return _sheets(oids[0], client, *urls)
 

@@ -77,13 +77,27 @@ def test_alerts_have_the_total_flux_and_the_differences_centroid(archives, surve
     assert curve["object_id"][0] == "J024634.11-082536.2"
 
 
+def test_rubins_alerts_have_every_visit_and_what_its_detection_knows(archives):
+    rows = archives.add("A quasar", RA, DEC)
+    rows["is_detected"] = detected = np.arange(40) % 3 == 0
+    curve = download_lightcurve(HERE, "rubin.alerts", server=archives.url)
+    assert curve.time.mjd == pytest.approx(rows["mjd"], abs=1e-8)
+    assert plain(curve["flux"])[1:] == pytest.approx(1e5 * rows["flux"][1:])
+    assert curve.meta["centroid"] == "difference" and len(set(curve["instrument"])) == 1
+    detected[0] = False  # The mock's first row has nulls.
+    for name in ("dec", "seeing", "moment_ee"):
+        assert curve[name].mask[1:].tolist() == (~detected[1:]).tolist()
+    for name in ("dec", "seeing"):
+        assert plain(curve[name])[detected] == pytest.approx(rows[name][detected], abs=1e-9)
+
+
 @pytest.mark.parametrize("survey", OPTICAL)
 def test_replies_are_kept_with_their_query_and_date(archives, survey, tmp_path):
     archives.add("A quasar", RA, DEC)
     start = datetime.now(UTC)
     first = download_lightcurve("A quasar", survey, server=archives.url)
     queries, dates = first.meta["query"], first.meta["query_date"]
-    assert len(queries) == len(dates) == 3
+    assert len(queries) == len(dates) == 3 + (survey == "rubin.alerts")
     assert queries[1].startswith(archives.url)
     assert all(start <= datetime.fromisoformat(date) <= datetime.now(UTC) for date in dates)
 
