@@ -8,10 +8,15 @@ from typing import Any
 import astropy.units as u
 
 from astro_fluc.cli.options import spelling
-from astro_fluc.lightcurve import Prepared, clean
+from astro_fluc.exceptions import DataError
+from astro_fluc.lightcurve import Observations, Prepared, clean
 from astro_fluc.lightcurve.formats import FORMATS, OWN_FORMATS
 from astro_fluc.lightcurve.options import CENTROIDS, DEFAULTS, SIGNAL_KINDS, Options
 from astro_fluc.lightcurve.reading import read, warn_of
+from astro_fluc.survey.hats import is_catalog
+from astro_fluc.survey.sources import PARQUET, open_source
+
+_OBJECTS_AT_ONCE = 100
 
 
 def add_reader_options(parser: ArgumentParser) -> None:
@@ -38,7 +43,12 @@ def add_reader_options(parser: ArgumentParser) -> None:
         type=str.lower,
         help="utc, tai, tdb, ... (default: the format's, or utc)",
     )
-    add("--object", dest="object_id", metavar="ID", help="the object to read, if there are several")
+    add(
+        "--object",
+        dest="object_id",
+        metavar="ID",
+        help="the object to read: its name, or its id in a search of these files",
+    )
     add(
         "--no-quality-cut",
         dest="quality_cut",
@@ -80,7 +90,7 @@ def preparation_options(args: Namespace) -> dict[str, Any]:
 
 def add_files(parser: ArgumentParser) -> None:
     """Add one object's files, and the options that supply what they do not state."""
-    meaning = "one object's files, such as one for each band; resolved images are summed"
+    meaning = "one object's files, such as one for each band; with --object, all that was searched"
     add = parser.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help=meaning)
     add("--name", help="the object's name in the results and figure (default: from the file)")
@@ -89,7 +99,7 @@ def add_files(parser: ArgumentParser) -> None:
 
 def prepared_files(args: Namespace) -> tuple[Prepared, str]:
     """The clean light curve, and a line that describes it."""
-    observations = read(args.files, Options(**reader_options(args)))
+    observations = _read_object(args.files, Options(**reader_options(args)))
     if labels := ", ".join(observations.images):
         warn_of([f"summed the resolved images {labels} into one blend"], stacklevel=2)
     prepared = clean(observations, **preparation_options(args))
@@ -100,9 +110,25 @@ def prepared_files(args: Namespace) -> tuple[Prepared, str]:
     if args.flux_unit:
         prepared = _with_unit(prepared, args.flux_unit)
     time, names = prepared.photometry.time, ", ".join(map(str, args.files))
-    if args.name:
-        prepared, names = replace(prepared, name=args.name), f"{args.name} ({names})"
+    if name := args.name or args.object_id:
+        prepared, names = replace(prepared, name=name), f"{name} ({names})"
     return prepared, f"{names}: {len(time)} epochs over {time[-1]:.0f} days"
+
+
+def _read_object(paths: list[Path], options: Options) -> Observations:
+    """The reader's rows, or a search's if the table is too large to be read at once."""
+    try:
+        return read(paths, options)
+    except DataError:
+        place = str(paths[0])
+        if options.object_id is None or not (place.endswith(PARQUET) or is_catalog(place)):
+            raise
+        source = open_source(paths if paths[1:] else place, None, replace(options, object_id=None))
+        for chunk in source.chunks(_OBJECTS_AT_ONCE):
+            for name, found in (item for reader in chunk for item in reader()):
+                if name == options.object_id and isinstance(found, Observations):
+                    return found
+        raise
 
 
 def _with_unit(prepared: Prepared, unit: str) -> Prepared:

@@ -38,7 +38,7 @@ def astrometry_of(
             ra, dec = sky.angles(sky.middle(known))
             _check_one_place(known, observations.centroid, notes)
             if observations.east is None:
-                offset = sky.ARCSEC_PER_RADIAN * sky.project(vectors, ra, dec)
+                offset = sky.ARCSEC_PER_RADIAN * sky.project(vectors, sky.directions(ra, dec))
     if observations.centroid == "difference" and observations.centroid_flux is not None:
         flux = observations.centroid_flux[rows]
     lost = np.isnan(offset[:, 0] + offset[:, 1] + flux)
@@ -63,8 +63,9 @@ def astrometry_of(
         # Refraction moves a source towards the zenith in proportion to tan z. Projected on the
         # tangent plane, the zenith has just that direction and that length.
         overhead = sky.zeniths(observations.time[rows], *observations.site)
-        refraction = sky.project(overhead, ra, dec, _LOWEST)
-        refraction[np.isnan(refraction)] = 0.0
+        centre = sky.directions(ra, dec)
+        refraction = sky.project(overhead, centre)
+        refraction[~(overhead @ centre > _LOWEST)] = 0.0
     survey = "ztf" if observations.site == PALOMAR else ""
     return Astrometry(observations.centroid, ra, dec, offset, error, flux, refraction, survey)
 

@@ -33,6 +33,10 @@ _NAMEABLE = ("band", "instrument", "zero_point", "sign")
 _CLEAR = ("", "0", "0.0", "false", "f", "no", "n", "ok", "good")
 
 
+class NoSuchObject(DataError):
+    """A table names its objects, and the one that was asked for is not among them."""
+
+
 def interpret(sheet: Sheet, options: Options, one_object: bool = False) -> Observations:
     """Return the rows of a table, or of the object that the options choose."""
     interpreter = Interpreter(sheet, options, one_object)
@@ -64,6 +68,7 @@ class Interpreter:
         if not (one_object or id_columns) and sheet.length > 1 and has_curves(sheet):
             sheet = sheet.adding(nested_row=[f"row{n + 1}" for n in range(sheet.length)])
         sheet = flatten(sheet)
+        sheet = replace(sheet, meta=positions.stated_in_columns(sheet) | sheet.meta)
         if name := None if one_object else sheet.find(*id_columns, "oid"):
             sheet = objects.without_nulls(sheet, name)
         if not isinstance(layout := format.layout(sheet), Layout):
@@ -99,7 +104,7 @@ class Interpreter:
             if wanted and labels is not None and wanted in labels:
                 return np.flatnonzero(np.isin(found, found[labels == wanted]))
         present = sorted(set(found.tolist()) - {""})
-        raise DataError(f"has no object {wanted!r}; choose from {listed(present)}")
+        raise NoSuchObject(f"has no object {wanted!r}; choose from {listed(present)}")
 
     def observations(self, rows: NDArray[np.intp] | None = None) -> Observations:
         """Return these rows, or all, with their brightness."""

@@ -81,11 +81,11 @@ def _whole_alert(
     Return the sheet, the prefix of the joined list, and the lists that are left.
     """
     parts: dict[str, dict[str, str]] = {}  # Each prefix has its own name for each field.
-    others = [x for x in lists if "forced" not in x.lower() and _has_brightness(sheet, x)]
-    if "forced" in path.lower() and len(others) == 1 and not _is_asked(path, options):
-        fields = forced_fields(_fields(sheet.names, others[0]), _fields(sheet.names, path))
+    curves = sorted((x for x in lists if _has_brightness(sheet, x)), key=_is_forced)
+    if list(map(_is_forced, curves)) == [False, True] and not _is_asked(path, options):
+        fields = forced_fields(*(_fields(sheet.names, x) for x in curves))
         if fields and all(x == y or y not in options.named_columns for x, y in fields.items()):
-            parts, path = {path: fields}, others[0]
+            parts, path = {curves[1]: fields}, curves[0]
     own = {field: field for field in _fields(sheet.names, path)}
     # The alert's own epoch lies beside its history, as candidate does beside prv_candidates.
     parts = {path: own} | {x: own for x in records if x[:-1].lower() in path.lower()} | parts
@@ -108,13 +108,17 @@ def _whole_alert(
         return np.fromiter(np.split(values, lengths().sum(1).cumsum()[:-1]), object, sheet.length)
 
     added = {path + x: partial(stacked, x) for fields in parts.values() for x in fields}
-    if any(forced := ["forced" in x.lower() and x != path for x in parts]):
+    if any(forced := [_is_forced(x) and x != path for x in parts]):
         added[path + "is_forced"] = partial(
             lambda: by_row(np.repeat(forced * sheet.length, lengths().ravel()))
         )
     gone = tuple(x for x in parts if x != path and x in lists)
     kept = {name: x for name, x in sheet.columns.items() if not name.startswith(gone)}
     return replace(sheet, columns=kept | added), path, [x for x in lists if x not in gone]
+
+
+def _is_forced(prefix: str) -> bool:
+    return "forced" in prefix.lower()
 
 
 def _is_asked(prefix: str, options: Options) -> bool:
@@ -156,16 +160,13 @@ def _choose(sheet: Sheet, prefixes: Iterable[str], options: Options) -> str:
         fields = _fields(sheet.names, prefix)
         return bool(columns.find_times((*fields, *(name.partition("_")[2] for name in fields))))
 
-    def is_ztfs(prefix: str) -> bool:
-        return any("mag" in name for name in _fields(sheet.names, prefix))
-
     tests: list[Callable[[str], bool]] = [
         partial(_is_asked, options=options),
         has_usual_time,
         partial(_has_brightness, sheet),
-        # ZTF's forced rows cover only the month before an alert. Rubin's have every visit.
-        lambda prefix: prefix.endswith(("detections.", "candidates.")) and is_ztfs(prefix),
-        lambda prefix: "forced" in prefix.lower(),
+        # ZTF's forced rows cover only the month before an alert.
+        lambda prefix: prefix.endswith(("detections.", "candidates.")),
+        _is_forced,
     ]
     left = sorted(prefixes)
     for test in tests:

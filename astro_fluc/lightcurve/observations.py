@@ -20,6 +20,8 @@ MAX_OBSERVATIONS = 2_000_000
 META_LISTS = ("files", "history")
 # This key of ``meta`` marks a file whose name says more than its one identifier does.
 NAMED_BY_FILE = "named_by_file"
+# These keys of ``meta`` are repeated in columns, since CSV has no place for them.
+STATED = {"centroid": ("centroid",), "site": ("site_longitude", "site_latitude")}
 # These are known of each epoch's image. They have these names and units in every table.
 CONDITIONS = {"seeing": u.arcsec, "limitmag": u.mag}
 # Each of these fields has three columns in a table.

@@ -1,5 +1,6 @@
 """Each row's position, its errors, and what kind of position it is."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from astro_fluc.io.sheet import Sheet, run_starts
 from astro_fluc.lightcurve import columns
 from astro_fluc.lightcurve.formats.layout import Layout, rejected_by
 from astro_fluc.lightcurve.groups import count_distinct, encode
-from astro_fluc.lightcurve.observations import Observations
+from astro_fluc.lightcurve.observations import STATED, Observations
 from astro_fluc.lightcurve.options import CENTROIDS, Options, option
 from astro_fluc.lightcurve.places import (
     OFFSETS,
@@ -45,7 +46,9 @@ def read_positions(layout: Layout, options: Options) -> dict[str, Any]:
     found = {axis: x for place in places for axis, x in zip(place.axes, place.values, strict=True)}
     if names := _error_columns(sheet, places[0], options):
         try:
-            found |= _errors(sheet, names, places[0], layout.centroid_unit)
+            # The reader's own curves have arcsec, which CSV does not say.
+            unit = u.arcsec if sheet.has(*STATED["centroid"], "ra_err") else layout.centroid_unit
+            found |= _errors(sheet, names, places[0], unit)
         except DataError as error:
             sheet.notes.append(f"{names[1]!r} is not used: the table {error}")
     if cuts := options.cuts_on(sheet, layout.centroid_cuts):
@@ -135,6 +138,16 @@ def _errors(
             raise DataError("gives it no unit, and none fits the scatter of the positions")
     ra_err, dec_err = errors * [[columns.scale_to(u.arcsec, sheet, x, unit)] for x in names]
     return {"ra_err": ra_err, "dec_err": dec_err}
+
+
+def stated_in_columns(sheet: Sheet) -> dict[str, str]:
+    """Return the kind of ``centroid`` and the ``site``, where all rows state the same."""
+    found = {}
+    for key, names in STATED.items():
+        with suppress(DataError):  # Another table's column of that name may hold anything.
+            if sheet.has(*names) and all(len(sheet.encoded(x)[0]) == 1 for x in names):
+                found[key] = " ".join(sheet.encoded(x)[0][0] for x in names)
+    return found
 
 
 def site_in(meta: dict[str, Any]) -> tuple[float, float] | None:

@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +16,11 @@ from astro_fluc.exceptions import DataError, DataWarning
 from astro_fluc.io.containers import read_sheet
 from astro_fluc.io.frames import is_a, is_table, to_sheet
 from astro_fluc.io.sheet import Sheet
-from astro_fluc.io.source import name_of
+from astro_fluc.io.source import name_of, without_suffix
 from astro_fluc.lightcurve.clock import shifted
-from astro_fluc.lightcurve.groups import encode, objects_among, rows_in_band
-from astro_fluc.lightcurve.interpret import FOLDED, interpret
+from astro_fluc.lightcurve.folders import find_files, named_files
+from astro_fluc.lightcurve.groups import encode, listed, objects_among, rows_in_band
+from astro_fluc.lightcurve.interpret import FOLDED, NoSuchObject, interpret
 from astro_fluc.lightcurve.joining import join
 from astro_fluc.lightcurve.observations import NAMED_BY_FILE, Observations
 from astro_fluc.lightcurve.options import DEFAULTS, Options
@@ -89,7 +91,8 @@ def read_lightcurve(
     band : str, optional
         Keep only this band.
     object_id : str or int, optional
-        Keep only this object, with all its identifiers.
+        Keep only this object, with all its identifiers. It may be an ``id`` from the ranking of a
+        search, whose folder or glob may then be the ``source``.
     quality_cut : bool, optional
         Whether to mask the rows that fail the survey's quality cut.
     encoding : str, optional
@@ -108,9 +111,10 @@ def read_lightcurve(
         ``time`` (a `~astropy.time.TimeDelta` if the origin is unknown); ``flux`` and ``flux_err``
         or ``mag`` and ``mag_err`` in the file's unit, or ``mag_A``, ``mag_err_A`` and so on for
         resolved images; and, where known, ``band``, ``instrument``, ``object_id``, ``seeing``,
-        ``limitmag``, and ``ra`` and ``dec`` with ``ra_err`` and ``dec_err`` on the sky. ``meta``
-        has the ``format``, the ``quality_cut``, the ``files``, a ``history`` that counts the masked
-        rows and, with positions, the kind of ``centroid`` and the ``site``.
+        ``limitmag``, ``ra`` and ``dec`` with ``ra_err`` and ``dec_err`` on the sky, and the
+        :ref:`moments <moment-columns>`. ``meta`` has the ``format``, the ``quality_cut``, the
+        ``files``, a ``history`` that counts the masked rows, the kind of ``centroid`` and the
+        ``site``. Those two are columns too, so that CSV keeps them.
 
     Raises
     ------
@@ -140,11 +144,42 @@ def read_observations(source: Any, **options: Any) -> Observations:
 
 def read(source: Any, options: Options) -> Observations:
     """Return the rows of a file or a table, or of several that hold one object."""
-    observations = read_parts(source, _read_one, options)
+    if options.object_id is not None and (parts := parts_of(source)) and all(map(is_path, parts)):
+        observations = _read_named(list(map(os.fspath, parts)), str(options.object_id), options)
+    else:
+        observations = read_parts(source, _read_one, options)
     if options.band is None:
         return observations
     with blaming(_name(source)):
         return observations.take(rows_in_band(observations, options.band))
+
+
+def _read_named(places: list[str], wanted: str, options: Options) -> Observations:
+    """Return an object from files and folders, by its own name or the one that a search gives."""
+    root, files = named_files(find_files(places))
+    for name in files:
+        stem, path = without_suffix(name), os.path.join(root, name)  # noqa: PTH118
+        for prefix in (x for x in (f"{stem}:", f"{name}:") if wanted.startswith(x)):
+            with suppress(NoSuchObject):
+                return _read_one(path, replace(options, object_id=wanted.removeprefix(prefix)))
+        if wanted in (stem, name) and not options.id_column:
+            whole = attempt(_read_one, path, replace(options, object_id=None))
+            if not isinstance(whole, str) and len(objects_among(whole)) < 2:
+                return whole
+    if len(files) == 1:
+        return _read_one(Path(root, *files), options)
+    parts: dict[str, Observations | str] = {}
+    for name in files:
+        try:
+            parts[name] = _read_one(Path(root, name), options)
+        except NoSuchObject:
+            continue
+        except DataError as error:
+            parts[name] = str(error)
+    if all(isinstance(part, str) for part in parts.values()):
+        reason = "".join(f"; {x}" for x in list(parts.values())[:1])
+        raise DataError(f"no file in {listed(places)} gives the object {wanted!r}{reason}")
+    return join(parts)
 
 
 def read_parts(source: Any, read_one: Callable[..., Observations], *args: Any) -> Observations:
@@ -156,6 +191,11 @@ def read_parts(source: Any, read_one: Callable[..., Observations], *args: Any) -
     return join({name: attempt(read_one, part, *args) for name, part in named})
 
 
+def is_path(value: Any) -> bool:
+    """Whether this names a file or a folder."""
+    return isinstance(value, str | os.PathLike)
+
+
 def parts_of(source: Any) -> list[Any]:
     """Return the files or tables in a list of them, or else the one that was given."""
     is_several = isinstance(source, list | tuple) or is_a(source, "lightkurve.Collection")
@@ -164,7 +204,7 @@ def parts_of(source: Any) -> list[Any]:
 
 def part_names(parts: list[Any]) -> list[str]:
     """Name files by their paths below a common folder, and others ``part 1``, ``part 2``, ..."""
-    if parts and all(isinstance(part, str | os.PathLike) for part in parts):
+    if parts and all(map(is_path, parts)):
         paths = [Path(part).expanduser().absolute() for part in parts]
         root = os.path.commonpath([path.parent for path in paths])
         return [os.path.relpath(path, root) for path in paths]
@@ -196,7 +236,7 @@ def _read_one(source: Any, options: Options) -> Observations:
                 f"is a catalogue of {count} objects; use `search`, or choose one with "
                 "--object (object_id=)"
             )
-    if isinstance(source, str | os.PathLike) and _is_named_by_file(observations, options):
+    if is_path(source) and _is_named_by_file(observations, options):
         observations.meta[NAMED_BY_FILE] = True
     return observations
 
@@ -230,7 +270,8 @@ def blaming(name: str, units_too: bool = True) -> Iterator[None]:
         if not (units_too or isinstance(error, DataError)):
             raise
         reason = error if isinstance(error, DataError) else f"has unsuitable units: {error}"
-        raise DataError(" ".join(f"{name} {reason}".splitlines())) from error.__cause__
+        kind = NoSuchObject if isinstance(error, NoSuchObject) else DataError
+        raise kind(" ".join(f"{name} {reason}".splitlines())) from error.__cause__
 
 
 def table_sheet(table: Any) -> Sheet:

@@ -15,6 +15,7 @@ from astro_fluc.lightcurve.observations import (
     META_LISTS,
     MOMENTS,
     SQUARE_ARCSEC,
+    STATED,
     Observations,
 )
 from astro_fluc.methods.rows import Floats
@@ -43,6 +44,10 @@ def to_timeseries(observations: Observations, time: TimeBase | None = None) -> T
     for role in (x for x in MOMENTS if x in given):
         for name, values in zip(MOMENTS[role], given[role].T, strict=True):
             data[name] = as_column(values, SQUARE_ARCSEC)
+    if observations.centroid:
+        data["centroid"] = np.full(len(observations.time), observations.centroid)
+    for name, angle in zip(STATED["site"], observations.site or (), strict=False):
+        data[name] = np.full(len(observations.time), angle) << u.deg
     if time is None:
         is_kept = isinstance(observations.given_time, TimeBase)
         time = observations.own_time() if is_kept else observations.clock.time(observations.time)
@@ -69,6 +74,6 @@ def _meta(observations: Observations) -> dict[str, Any]:
         meta[key] = list(map(in_ascii, meta[key]))
     if observations.centroid is not None:
         meta["centroid"] = observations.centroid
-        if observations.site is not None:  # As text, which every format of file holds.
-            meta["site"] = "{} {}".format(*observations.site)
+    if observations.site is not None:  # As text, which every format of file holds.
+        meta["site"] = "{} {}".format(*observations.site)
     return meta

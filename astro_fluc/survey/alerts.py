@@ -7,13 +7,14 @@ from pathlib import Path
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve import Observations
+from astro_fluc.lightcurve.folders import named_files
 from astro_fluc.lightcurve.interpret import interpret
 from astro_fluc.lightcurve.joining import join
 from astro_fluc.lightcurve.nesting import plainly_named
 from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.reading import attempt, blaming
 from astro_fluc.methods.rows import Integers
-from astro_fluc.survey.files import named_files, read_file, read_files, size_of, stamp_of
+from astro_fluc.survey.files import read_file, read_files, size_of, stamp_of
 from astro_fluc.survey.grouping import Grouping
 from astro_fluc.survey.objects import Item, Reader, Survey, hold, rows_of_each
 

@@ -16,15 +16,25 @@ from astro_fluc.io.frames import from_arrow, import_parquet, is_a, is_table, to_
 from astro_fluc.io.output import PathLike, check_apart
 from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import Observations
+from astro_fluc.lightcurve.folders import find_files
 from astro_fluc.lightcurve.nesting import first_items, plainly_named
 from astro_fluc.lightcurve.objects import id_columns
 from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.preparing import observe
-from astro_fluc.lightcurve.reading import attempt, blaming, part_names, parts_of, table_sheet
+from astro_fluc.lightcurve.reading import (
+    attempt,
+    blaming,
+    is_path,
+    part_names,
+    parts_of,
+    table_sheet,
+)
 from astro_fluc.survey import files, hats
 from astro_fluc.survey.alerts import alert_source, names_dia_objects
 from astro_fluc.survey.grouping import Grouping, table_source
 from astro_fluc.survey.objects import Reader, Survey, each_object
+
+PARQUET = (".parquet", ".parq", ".pq")
 
 
 def open_source(
@@ -39,11 +49,11 @@ def open_source(
     ``own`` are the results of an earlier run, which a folder may hold and which are passed over.
     ``outputs`` are the other files that the search would replace, so none may be an input.
     """
-    if _is_path(given):
+    if is_path(given):
         return _from_places([os.fspath(given)], group, options, own, outputs, alone=True)
     if not isinstance(given, Sized) and group is not None:
         given = list(given)  # The files of a Path.glob can be grouped only once all are known.
-    if isinstance(given, list | tuple | set) and given and all(map(_is_path, given)):
+    if isinstance(given, list | tuple | set) and given and all(map(is_path, given)):
         return _from_places(list(map(os.fspath, given)), group, options, own, outputs, alone=False)
     if group is not None:
         raise ValueError("group joins files by their names; a table's rows are joined by id_column")
@@ -73,12 +83,8 @@ def open_source(
     return Survey.of((_reader(_text(key), value, options, outputs) for key, value in named), count)
 
 
-def _is_path(value: Any) -> bool:
-    return isinstance(value, str | os.PathLike)
-
-
 def _paths_in(value: Any) -> Iterator[PathLike]:
-    if _is_path(value):
+    if is_path(value):
         yield value
     elif isinstance(value, list | tuple):
         for part in value:
@@ -103,14 +109,12 @@ def _from_places(
         if len(places) > 1 or group is not None:
             raise ValueError(f"{catalogs[0]} is a HATS catalogue; search it alone, without group")
         return _from_catalog(hats.open_catalog(catalogs[0]), options, outputs)
-    paths = files.find_files(places, own)
+    paths = find_files(places, own)
     check_apart(outputs, paths)
     first = Path(places[0]).expanduser()
     is_file = alone and first.is_file()
     is_one_table = (
-        is_file
-        or options.id_column
-        or (alone and first.suffix in (".parquet", ".parq", ".pq") and first.is_dir())
+        is_file or options.id_column or (alone and first.suffix in PARQUET and first.is_dir())
     )
     is_one_table = is_one_table and group is None and all(map(_is_parquet, paths))
     if is_one_table and (source := _parquet_source(paths, options)):
@@ -165,7 +169,7 @@ def _named(place: int, value: Any, options: Options) -> tuple[Any, Any]:
     if isinstance(value, tuple) and len(value) == 2 and not is_table(value[0]):
         key, curve = value  # polars gives the keys of its groups as tuples.
         return key[0] if isinstance(key, tuple) and len(key) == 1 else key, curve
-    if _is_path(value):
+    if is_path(value):
         return without_suffix(os.fspath(value)), value
     return _own_name(value, place, options) if is_table(value) else place, value
 
@@ -189,7 +193,7 @@ def _text(key: Any) -> str:
 def _reader(name: str, value: Any, options: Options, outputs: Sequence[Path]) -> Reader:
     """Files are read by the workers. Tables become arrays here, which are far cheaper to send."""
     parts = parts_of(value)
-    if parts and all(map(_is_path, parts)):
+    if parts and all(map(is_path, parts)):
         check_apart(outputs, parts)
         root = os.path.commonpath([Path(part).expanduser().absolute().parent for part in parts])
         return partial(files.read_files, name, root, part_names(parts), options)

@@ -20,7 +20,7 @@ from astro_fluc.survey import read_results
 
 pytestmark = pytest.mark.filterwarnings("ignore::astro_fluc.exceptions.DataWarning")
 
-N, DELAY = 160, 17
+N, DELAY = 600, 16  # Every other row is still enough to show this delay.
 RNG = np.random.default_rng(0)
 MJD = 59000.25 + np.arange(N)
 WALK = 100 + np.cumsum(RNG.normal(size=N + DELAY))
@@ -237,8 +237,17 @@ def seen(monkeypatch):
     return seen
 
 
-@pytest.mark.parametrize("entry", ENTRIES)
-@pytest.mark.parametrize("name", CASES)
+# Every option goes through the two entries that share least. The other entries each get a few.
+EVERY_OPTION = ("detect", "search, nested")
+PAIRS = [
+    (name, entry)
+    for row, name in enumerate(CASES)
+    for place, entry in enumerate(ENTRIES)
+    if entry in EVERY_OPTION or (row - place) % 10 == 0
+]
+
+
+@pytest.mark.parametrize(("name", "entry"), PAIRS)
 def test_one_answer(name, entry, tmp_path, seen):
     case = CASES[name]
     (result,) = ENTRIES[entry](make_table(case), tmp_path, case.options)
@@ -253,7 +262,7 @@ def test_one_answer(name, entry, tmp_path, seen):
 
     (wanted,) = analyse(make_table(case), **case.options)
     assert_allclose(result["score"], wanted["score"], rtol=1e-6)
-    assert abs(float(result["delay"].value) - DELAY) < 2 or rows.sum() < N
+    assert abs(float(result["delay"].value) - DELAY) < 2
 
 
 @pytest.mark.parametrize("make", [Table, pandas, polars, read_lightcurve])
