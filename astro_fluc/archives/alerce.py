@@ -10,9 +10,9 @@ import numpy as np
 from astro_fluc.archives.client import Client
 from astro_fluc.archives.cones import Cone, beside, cone_about, others_note
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet, complaint
-from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
+from astro_fluc.targets.target import Target
 
 _ZTF = "https://api.alerce.online/ztf/v1/objects"
 _RUBIN = "https://api-lsst.alerce.online"

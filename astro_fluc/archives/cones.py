@@ -11,10 +11,10 @@ from astropy.coordinates.name_resolve import sesame_database, sesame_url
 
 from astro_fluc.archives.client import Client
 from astro_fluc.archives.replies import BadReply, complaint
-from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.methods.rows import Floats, Integers
+from astro_fluc.targets.target import Target
 
 # One object's mean positions agree within this many arcsec, and none of these surveys resolves two
 # objects that are so close.

@@ -13,7 +13,6 @@ from astro_fluc._version import __version__
 from astro_fluc.archives import alerce, fermi, irsa, rubin
 from astro_fluc.archives.cache import Cache
 from astro_fluc.archives.client import Client, checked_server
-from astro_fluc.archives.targets import Target, as_target
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.output import in_ascii
 from astro_fluc.io.sheet import Sheet
@@ -23,6 +22,7 @@ from astro_fluc.lightcurve.observations import Observations
 from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.reading import attempt, warn_of
 from astro_fluc.lightcurve.timeseries import to_timeseries
+from astro_fluc.targets.target import Target, as_target
 from astro_fluc.units import bounded, positive
 
 SURVEYS: dict[str, Callable[[Target, float, Client], list[Sheet]]] = {
@@ -118,7 +118,7 @@ class Downloader:
             "history": [*rows.meta["history"], *notes],
             "version": __version__,
         }
-        rows = rows.but(object_id=np.full(len(rows.time), target.name), meta=meta)
+        rows = rows.but(object_id=np.full(len(rows.time), target.label), meta=meta)
         return to_timeseries(rows), [*notes, *rows.notes]
 
 

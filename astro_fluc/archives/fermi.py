@@ -6,9 +6,9 @@ from functools import partial
 from astro_fluc.archives.client import Client
 from astro_fluc.archives.cones import cone_about, others_note
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet
-from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
+from astro_fluc.targets.target import Target
 
 _SERVICE = "https://fermi.gsfc.nasa.gov/ssc/data/access/lat/LightCurveRepository/queryDB.php"
 # "daily" is the shortest cadence, with bins of three days.

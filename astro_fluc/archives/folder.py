@@ -9,9 +9,9 @@ from typing import Any
 from astropy.table import meta
 
 from astro_fluc.archives.downloading import Downloader
-from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.output import atomic_path, write_table
+from astro_fluc.targets.target import Target
 
 FAILURES = "failed.log"  # A search passes over files with this suffix.
 MOST_AT_ONCE = 4  # No archive publishes a rate, so this stays well within any.
@@ -22,7 +22,7 @@ _UNSAFE = re.compile(r'[\x00-\x1f/\\:*?"<>|]|^\.')
 
 def plan_files(targets: Iterable[Target], folder: Path) -> dict[Target, Path]:
     """Name a file after each target, so that a search gives the object that name."""
-    files = {target: folder / f"{_UNSAFE.sub('_', target.name)}.ecsv" for target in targets}
+    files = {target: folder / f"{_UNSAFE.sub('_', target.label)}.ecsv" for target in targets}
     owners: dict[str, Target] = {}
     for target, path in files.items():
         if (first := owners.setdefault(path.name.casefold(), target)) != target:

@@ -6,10 +6,10 @@ from astro_fluc.archives.client import Client
 from astro_fluc.archives.cones import Cone, beside, cone_about, others_note
 from astro_fluc.archives.exposures import with_exposures
 from astro_fluc.archives.replies import as_csv
-from astro_fluc.archives.targets import Target
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve import sky
 from astro_fluc.lightcurve.objects import centres
+from astro_fluc.targets.target import Target
 
 _CURVES = "https://irsa.ipac.caltech.edu/cgi-bin/ZTF/nph_light_curves"
 _IMAGES = "https://irsa.ipac.caltech.edu/ibe/search/ztf/products/sci"

@@ -12,10 +12,10 @@ from astro_fluc.archives.cones import SAME_PLACE, Cone, beside, cone_about
 from astro_fluc.archives.exposures import with_exposures
 from astro_fluc.archives.replies import BadReply, as_sheet, complaint, failure
 from astro_fluc.archives.session import Session
-from astro_fluc.archives.targets import Target
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.lightcurve import sky
+from astro_fluc.targets.target import Target
 
 TOKEN_VARIABLE = "RSP_TOKEN"
 _SERVICE = "https://data.lsst.cloud/api/tap"

@@ -1,5 +1,6 @@
 """``astro-fluc download``: fill a folder with light curves that ``search`` reads."""
 
+import os
 import re
 import sys
 from argparse import Namespace
@@ -50,17 +51,21 @@ def run(args: Namespace) -> int:
     # The archives are imported here, so that no other subcommand loads their network code.
     from astro_fluc.archives.downloading import Downloader
     from astro_fluc.archives.folder import MOST_AT_ONCE, Folder
-    from astro_fluc.archives.targets import as_target, read_targets
+    from astro_fluc.targets.lists import read_targets
+    from astro_fluc.targets.target import as_target
 
     cache = "update" if args.overwrite and args.cache else args.cache
     downloader = Downloader(args.survey, args.radius, args.server, cache, args.timeout)
     n_jobs = whole("--n-jobs", args.n_jobs, 1, MOST_AT_ONCE)
-    tables = [each for each in args.targets if _FILE.search(each) or Path(each).is_file()]
+    # Path.is_file raises an error for a name that is too long for a file.
+    tables = [each for each in args.targets if _FILE.search(each) or os.path.isfile(each)]  # noqa: PTH113
     targets = [
         target
         for each in args.targets
-        for target in (read_targets(each) if each in tables else [as_target(each)])
+        for target in (read_targets(each)[0] if each in tables else [as_target(each)])
     ]
+    if not targets:
+        raise ValueError(f"{tables[0]} has no targets")
     output = args.output.expanduser()
     folder = Folder(output, targets, downloader)
     check_apart([*folder.files.values(), folder.log], tables)

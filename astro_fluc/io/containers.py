@@ -3,7 +3,7 @@
 import io
 import re
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -18,6 +18,8 @@ from astro_fluc.io.sheet import Sheet, hints_at_time
 from astro_fluc.io.source import Source, check_size, decode, read_content
 from astro_fluc.io.text import read_text
 
+Delimited = Callable[[str, Collection[str]], Sheet]
+
 # An IPAC table has lines of keywords, then a header between bars, and then its rows.
 _IPAC = re.compile(r"(?:(?:\\.*| *)\n)*+\|.*\| *\n(?:\|.*\n)*+.*\d")
 
@@ -27,7 +29,12 @@ def is_parquet(content: bytes) -> bool:
     return content.startswith(b"PAR1")
 
 
-def read_sheet(source: Source, encoding: str | None = None, names: Collection[str] = ()) -> Sheet:
+def read_sheet(
+    source: Source,
+    encoding: str | None = None,
+    names: Collection[str] = (),
+    delimited: Delimited = read_text,
+) -> Sheet:
     """Return the table in a file. A comment that has any of `names` may be its header."""
     content = read_content(source)
     if is_parquet(content):
@@ -37,12 +44,12 @@ def read_sheet(source: Source, encoding: str | None = None, names: Collection[st
         with _parsing("FITS"):
             return _read_fits(content)
     text, guessed = decode(content, encoding)
-    sheet = _read_any_text(text, names)
+    sheet = _read_any_text(text, names, delimited)
     sheet.guessed_encoding = guessed
     return sheet
 
 
-def _read_any_text(text: str, names: Collection[str]) -> Sheet:
+def _read_any_text(text: str, names: Collection[str], delimited: Delimited) -> Sheet:
     head = text[:5000].lstrip().lower()
     if not head and not text.strip():
         raise DataError("is empty; the service may have had no data there, so check the query")
@@ -63,7 +70,7 @@ def _read_any_text(text: str, names: Collection[str]) -> Sheet:
         return _read_ascii(text, "CDS")
     if (start := find_json(text)) is not None:
         return read_json(text[start:])
-    return read_text(text, names)
+    return delimited(text, names)
 
 
 @contextmanager

@@ -18,8 +18,6 @@ from astro_fluc.lightcurve.places import (
     STAND_INS,
     Place,
     find_places,
-    read_angles,
-    sky_columns,
 )
 from astro_fluc.methods.rows import Floats
 
@@ -31,11 +29,6 @@ _SCATTER_FACTOR = 30.0
 NEGATIVE_SHARE = 0.1
 # A quasar's total flux seldom falls to this share of its mean, but a difference does.
 _NEARLY_GONE = 0.2
-
-
-def read_sky(sheet: Sheet) -> tuple[Floats, ...] | None:
-    """Return right ascension and declination in degrees from the most usual columns, or None."""
-    return next((tuple(read_angles(sheet, x)) for x in sky_columns(sheet, Options())), None)
 
 
 def read_positions(layout: Layout, options: Options) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import pytest
 from astropy.table import QTable, Table
 
 from astro_fluc import read_lightcurve
-from astro_fluc.archives.targets import Target, read_targets
 from astro_fluc.cli import main
 
 NAMES = ["SDSS J0246-0825", "Q 0957+561", "PKS 1830-211"]
@@ -184,22 +183,10 @@ def test_bad_options_give_one_line(archives, download, three, words, message, ca
     assert message in line and archives.requests == []
 
 
-@pytest.mark.parametrize("suffix", ["csv", "ecsv", "fits", "xml", "tbl"])
-@pytest.mark.parametrize(
-    "columns", [("Name",), ("Name", "z"), ("RA", "Dec"), ("Name", "RA", "Dec")]
-)
-def test_tables_of_targets(tmp_path, suffix, columns):
-    table = Table({"Name": NAMES[:2], "z": [1.7, 1.4], "RA": [15, 0.5], "Dec": [-0.5, 60]})
-    path = tmp_path / f"targets.{suffix}"
-    table[columns].write(path, format={"xml": "votable", "tbl": "ipac"}.get(suffix))
-    names = NAMES[:2] if "Name" in columns else ["J010000.00-003000.0", "J000200.00+600000.0"]
-    places = [(15, -0.5), (0.5, 60)] if "RA" in columns else [None, None]
-    assert read_targets(str(path)) == list(map(Target, names, places))
-
-
-def test_a_row_without_a_position_is_looked_up(tmp_path):
-    path = tmp_path / "targets.csv"
-    path.write_text("name,ra,dec\n007,01:00:00,+10:30:00\n3C 273,,\n")
-    first, second = read_targets(str(path))
-    assert (first.name, first.position) == ("007", pytest.approx((15, 10.5)))
-    assert second == Target("3C 273")
+def test_a_name_too_long_for_a_file_is_fetched(archives, download):
+    names = ["星" * 90, "Q" * 300 + "1", "Q" * 300 + "2"]
+    for place, name in enumerate(names):
+        archives.add(name, 10.123456 + place, 20.123456)
+    assert download(*names) == 0
+    archives.requests.clear()
+    assert (download(*names, "--no-cache"), archives.requests, len(files())) == (0, [], 3)

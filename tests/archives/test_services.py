@@ -274,7 +274,7 @@ def test_a_coarse_match_is_announced(archives, match):
     ("options", "error", "message"),
     [
         ({"target": (RA, DEC)}, TypeError, "a name or a SkyCoord"),
-        ({"target": " "}, ValueError, "1 to 100 characters"),
+        ({"target": " "}, ValueError, "must not be empty"),
         ({"target": SkyCoord([1, 2], [3, 4], unit="deg")}, ValueError, "one position"),
         ({"target": "10 95"}, ValueError, "90"),
         ({"survey": "sdss"}, ValueError, "choose from ztf"),

@@ -14,6 +14,7 @@ LAYERS = [
     {"methods"},
     {"io", "models"},
     {"lightcurve"},
+    {"targets"},
     {"archives", "formats", "plotting"},
     {"results", "simulation", "theory"},
     {"vetting"},

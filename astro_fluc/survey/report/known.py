@@ -9,86 +9,77 @@ import astropy.units as u
 import numpy as np
 from astropy.table import Table
 
-from astro_fluc.exceptions import DataError
-from astro_fluc.io.containers import read_sheet
 from astro_fluc.io.frames import is_table
 from astro_fluc.io.sheet import Sheet, floats
-from astro_fluc.lightcurve.columns import OBJECT_ID
-from astro_fluc.lightcurve.positions import read_sky
 from astro_fluc.lightcurve.reading import blaming, table_sheet
 from astro_fluc.methods.rows import Floats
+from astro_fluc.targets.lists import read_targets, targets_in
+from astro_fluc.targets.target import Target, plain
 
 # A catalogue may give the galaxy's place or one image's, and a blend is up to this wide.
 RADIUS = 3 * u.arcsec
+_LENSCAT = "lenscat"
 
 
 class Catalogue(NamedTuple):
-    """Known lenses: each one's name, what the page says of it, and its place in degrees or NaN."""
+    """Known lenses: each one's target, what the page says of it, and whether it is doubted."""
 
     title: str
-    names: list[str]
+    lenses: list[Target]
     labels: list[str]
-    ra: Floats
-    dec: Floats
+    is_doubted: Any
 
 
 def catalogues(known: Any) -> list[Catalogue]:
     """The user's table, if there is one, and then ``lenscat``'s, if that is installed."""
     found = [] if known is None else [_users(known)]
     # Its table is read directly, since importing it loads pyplot and gravitational-wave tools.
-    if (spec := find_spec("lenscat")) and spec.origin:
+    if (spec := find_spec(_LENSCAT)) and spec.origin:
         path = Path(spec.origin).with_name("data") / "catalog.csv"
-        found += [_from_file(path, "lenscat")] if path.is_file() else []
+        found += [_catalogue(_LENSCAT, *read_targets(path))] if path.is_file() else []
     return found
 
 
 def marks(results: Table, known: list[Catalogue]) -> dict[int, str]:
     """What is known of each row of the results that has a lens's name or place."""
     found: dict[int, str] = {}
-    for catalogue in reversed(known):  # The user's table is applied last, so its labels win.
-        by_name = dict(zip(catalogue.names, catalogue.labels, strict=True))
-        ids = enumerate(results["id"].tolist())
-        found |= {row: by_name[name] for row, name in ids if name and name in by_name}
-        found |= _by_place(floats(results["ra"]), floats(results["dec"]), catalogue)
+    ra, dec = floats(results["ra"]), floats(results["dec"])
+    for title, lenses, labels, is_doubted in reversed(known):  # The user's labels win.
+        if title != _LENSCAT:  # Thousands of its names are bare numbers, as a survey's ids are.
+            by_name = {lens.label: label for lens, label in zip(lenses, labels, strict=True)}
+            ids = enumerate(map(plain, results["id"].tolist()))
+            found |= {row: by_name[name] for row, name in ids if name in by_name}
+        places = np.reshape([lens.position or (np.nan, np.nan) for lens in lenses], (-1, 2))
+        for is_wanted in (is_doubted, ~is_doubted):  # A confident entry beats a nearer one.
+            found |= _by_place(ra, dec, np.where(is_wanted, places.T, np.nan), labels)
     return found
 
 
 def _users(known: Any) -> Catalogue:
     if isinstance(known, str | os.PathLike):
-        return _from_file(Path(known).expanduser(), Path(known).name)
+        return _catalogue(Path(known).name, *read_targets(Path(known)))
     if not is_table(known):
         raise TypeError(f"known must be a table or a file's name, not {type(known).__name__}")
     with blaming("the table of known lenses"):
-        return _catalogue(table_sheet(known), "the given table")
+        return _catalogue("the given table", targets_in(sheet := table_sheet(known)), sheet)
 
 
-def _from_file(path: Path, title: str) -> Catalogue:
-    with blaming(str(path)):
-        return _catalogue(read_sheet(path, names=("name", "id", "ra", "dec")), title)
+def _catalogue(title: str, lenses: list[Target], sheet: Sheet) -> Catalogue:
+    # Most of lenscat's entries are only probable.
+    grades = sheet.cells("grading") if sheet.has("grading") else [""] * sheet.length
+    labels = [x.name + f" ({grade})" * bool(grade) for x, grade in zip(lenses, grades, strict=True)]
+    return Catalogue(title, lenses, labels, np.array(grades, str) != "confident")
 
 
-def _catalogue(sheet: Sheet, title: str) -> Catalogue:
-    column, place = sheet.find(*OBJECT_ID), read_sky(sheet)
-    if not (column or place):
-        raise DataError("needs a column called name, or columns called ra and dec")
-    names = sheet.cells(column) if column else [""] * sheet.length
-    labels = [name or f"row {row} of {title}" for row, name in enumerate(names, 1)]
-    if grading := sheet.find("grading"):  # Most of lenscat's entries are only probable.
-        labels = [f"{x} ({grade})" for x, grade in zip(labels, sheet.cells(grading), strict=True)]
-    return Catalogue(title, names, labels, *(place or np.full((2, sheet.length), np.nan)))
-
-
-def _by_place(ra: Floats, dec: Floats, catalogue: Catalogue) -> dict[int, str]:
+def _by_place(ra: Floats, dec: Floats, places: Floats, labels: list[str]) -> dict[int, str]:
     from astropy.coordinates import SkyCoord
 
-    rows, lenses = (
-        np.flatnonzero(np.isfinite(x)) for x in (ra + dec, catalogue.ra + catalogue.dec)
-    )
+    rows, lenses = (np.flatnonzero(np.isfinite(x)) for x in (ra + dec, places[0]))
     if not (len(rows) and len(lenses)):
         return {}
-    places = SkyCoord(catalogue.ra[lenses], catalogue.dec[lenses], unit="deg")
-    nearest, apart, _ = SkyCoord(ra[rows], dec[rows], unit="deg").match_to_catalog_sky(places)
+    catalogue = SkyCoord(*places[:, lenses], unit="deg")
+    nearest, apart, _ = SkyCoord(ra[rows], dec[rows], unit="deg").match_to_catalog_sky(catalogue)
     return {
-        int(rows[i]): f"{catalogue.labels[lenses[nearest[i]]]}, {apart[i].arcsec:.1f} arcsec away"
+        int(rows[i]): f"{labels[lenses[nearest[i]]]}, {apart[i].arcsec:.1f} arcsec away"
         for i in np.flatnonzero(apart <= RADIUS)
     }
