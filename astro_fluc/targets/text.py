@@ -104,6 +104,6 @@ def _one_column(rows: list[str], comments: list[str]) -> Sheet:
         elif _SEVERAL_CELLS.search(re.sub(" +", " ", cell)):
             raise DataError(
                 f"has a line that is neither a name nor a position, {cell[:60]!r}; "
-                "a table needs a header with name, or with ra and dec"
+                "a table needs a column called name, or columns called ra and dec"
             )
     return Sheet({TARGETS: cells}, len(cells), comments="\n".join(comments))
