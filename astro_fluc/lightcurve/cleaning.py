@@ -173,7 +173,7 @@ def clean(
     settings: dict[str, Any] = {"flux_scale": groups.names[anchor]} if len(curves) > 1 else {}
     settings |= {"band": band, "bin_nightly": bool(bin_nightly), "n_epochs": len(time)}
     settings["noise_estimated"] = n_estimated > 0
-    if not use_seeing:  # The default is left out, so that settings compare with stored ones.
+    if not use_seeing:
         settings["use_seeing"] = False
     lacks_seeing = use_seeing and "seeing" not in covariates
     codes = _renumbered(groups.band[group]), _renumbered(group)

@@ -26,7 +26,7 @@ def read_conditions(layout: Layout, options: Options) -> dict[str, Any]:
         asked = getattr(options, f"{role}_column")
         names = (*columns.find_measures(sheet.names, usual), getattr(layout, role) or role)
         name = sheet.require(asked) if asked else sheet.find(*names)
-        if not name and role == "seeing" and not layout.seeing and not sheet.has("psf_moment_ee"):
+        if not name and role == "seeing" and not (layout.seeing or sheet.has("psf_moment_ee")):
             name = _guess_seeing(layout)
         try:
             if name and np.isfinite(values := _read(layout, name, CONDITIONS[role])).any():

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve.groups import listed
@@ -12,7 +13,7 @@ from astro_fluc.lightcurve.groups import listed
 # Such files lie about among light curves. Any other file is tried, and costs a row at worst.
 _NOT_DATA = re.compile(
     r"^(readme|licen[cs]e|_success$|_(common_)?metadata$|thumbs\.db$|desktop\.ini$|index\.html$)"
-    r"|\.(png|jpe?g|svg|pdf|md|rst|py|ipynb|sh|log)$",
+    r"|\.(png|jpe?g|svg|pdf|md|rst|tex|py|ipynb|sh|log)$",
     re.IGNORECASE,
 )
 
@@ -57,10 +58,16 @@ def _walk(path: str, skipped: set[str], above: tuple[str, ...] = ()) -> Iterator
                 yield from _walk(entry.path, skipped, (*above, real))
 
 
-def named_files(paths: list[str]) -> tuple[str, dict[str, str]]:
-    """The common folder of sorted paths; and each one's path below it, with its object's name."""
-    root = os.path.commonpath([str(Path(path).parent) for path in (paths[0], paths[-1])])
+def is_path(value: Any) -> bool:
+    """Whether this names a file or a folder."""
+    return isinstance(value, str | os.PathLike)
+
+
+def named_files(paths: Sequence[Any]) -> tuple[str, dict[str, str]]:
+    """The files' common folder; and each one's path below it, with its object's name."""
+    paths = [os.path.abspath(os.path.expanduser(path)) for path in paths]  # noqa: PTH100, PTH111
+    root = os.path.commonpath([Path(path).parent for path in (min(paths), max(paths))])
     start = len(root.rstrip(os.sep)) + 1
-    names = [path[start:].replace(os.sep, "/") for path in paths]
+    names = [path[start:].replace(os.sep, "/") for path in dict.fromkeys(paths)]
     stems = list(map(without_suffix, names))
     return root, dict(zip(names, stems if len(set(stems)) == len(stems) else names, strict=True))

@@ -119,8 +119,9 @@ class Interpreter:
         _check_usable(epochs, cuts)
         centroid = positions.kind_of(epochs, signals.has_difference, self.options, sheet.notes)
         flux = signals.difference(epochs.signal) if centroid == "difference" else None
-        if epochs.site == CERRO_PACHON and centroid in ("fixed", None):
-            flux = signals.forced_difference(epochs.signal)
+        if epochs.site == CERRO_PACHON and centroid in ("fixed", None) and not epochs.is_magnitude:
+            # Forced rows need their difference once they are joined to detections.
+            flux = epochs.value if signals.is_difference else signals.difference(epochs.signal)
         meta = epochs.meta | {"format": self.format_name, "quality_cut": _rule(cuts)}
         n_rejected = 0 if rejected is None else np.count_nonzero(rejected)
         done = f"{n_rejected} of {sheet.length} rows masked by the cut"

@@ -48,7 +48,8 @@ def _with_visits_joined(
 ) -> dict[str, Observations]:
     """Make one part of Rubin's detections and forced rows, which share their visits and scale."""
     rubins = {x: y for x, y in parts.items() if y.site == CERRO_PACHON and y.centroid != "total"}
-    if len(rubins) < 2 or not any(part.centroid == "difference" for part in rubins.values()):
+    has_detections = any(part.centroid == "difference" for part in rubins.values())
+    if len(rubins) < 2 or not has_detections or len({x.unit for x in rubins.values()}) > 1:
         return parts
     # Forced rows are preferred, and then those of the latest alert.
     names = sorted(

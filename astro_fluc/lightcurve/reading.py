@@ -18,7 +18,7 @@ from astro_fluc.io.frames import is_a, is_table, to_sheet
 from astro_fluc.io.sheet import Sheet
 from astro_fluc.io.source import name_of, without_suffix
 from astro_fluc.lightcurve.clock import shifted
-from astro_fluc.lightcurve.folders import find_files, named_files
+from astro_fluc.lightcurve.folders import find_files, is_path, named_files
 from astro_fluc.lightcurve.groups import encode, listed, objects_among, rows_in_band
 from astro_fluc.lightcurve.interpret import FOLDED, NoSuchObject, interpret
 from astro_fluc.lightcurve.joining import join
@@ -158,14 +158,17 @@ def _read_named(places: list[str], wanted: str, options: Options) -> Observation
     """Return an object from files and folders, by its own name or the one that a search gives."""
     root, files = named_files(find_files(places))
     for name in files:
-        stem, path = without_suffix(name), os.path.join(root, name)  # noqa: PTH118
-        for prefix in (x for x in (f"{stem}:", f"{name}:") if wanted.startswith(x)):
+        path, stem = Path(root, name), without_suffix(name)
+        for prefix in filter(wanted.startswith, (f"{stem}:", f"{name}:")):
             with suppress(NoSuchObject):
                 return _read_one(path, replace(options, object_id=wanted.removeprefix(prefix)))
         if wanted in (stem, name) and not options.id_column:
-            whole = attempt(_read_one, path, replace(options, object_id=None))
-            if not isinstance(whole, str) and len(objects_among(whole)) < 2:
-                return whole
+            with suppress(DataError):
+                whole = _read_one(path, replace(options, object_id=None))
+                names = objects_among(whole)
+                # Rubin's object may go on in other files, though this one is named after it.
+                if len(names) < 2 and (names, whole.meta["format"]) != ([wanted], "rubin"):
+                    return whole
     if len(files) == 1:
         return _read_one(Path(root, *files), options)
     parts: dict[str, Observations | str] = {}
@@ -187,28 +190,17 @@ def read_parts(source: Any, read_one: Callable[..., Observations], *args: Any) -
     parts = parts_of(source)
     if len(parts) == 1:
         return read_one(parts[0], *args)
-    named = zip(part_names(parts), parts, strict=True)
-    return join({name: attempt(read_one, part, *args) for name, part in named})
-
-
-def is_path(value: Any) -> bool:
-    """Whether this names a file or a folder."""
-    return isinstance(value, str | os.PathLike)
+    named = {f"part {number}": part for number, part in enumerate(parts, 1)}
+    if parts and all(map(is_path, parts)):
+        root, files = named_files(parts)
+        named = {name: Path(root, name) for name in files}
+    return join({name: attempt(read_one, part, *args) for name, part in named.items()})
 
 
 def parts_of(source: Any) -> list[Any]:
     """Return the files or tables in a list of them, or else the one that was given."""
     is_several = isinstance(source, list | tuple) or is_a(source, "lightkurve.Collection")
     return list(source) if is_several else [source]
-
-
-def part_names(parts: list[Any]) -> list[str]:
-    """Name files by their paths below a common folder, and others ``part 1``, ``part 2``, ..."""
-    if parts and all(map(is_path, parts)):
-        paths = [Path(part).expanduser().absolute() for part in parts]
-        root = os.path.commonpath([path.parent for path in paths])
-        return [os.path.relpath(path, root) for path in paths]
-    return [f"part {number}" for number in range(1, len(parts) + 1)]
 
 
 def file_sheet(source: Any, options: Options) -> Sheet:

@@ -88,12 +88,6 @@ class Signals:
         scale = found.unit.to(unit or JANSKY_AT_AB_ZERO * u.Jy) if found.unit else 1
         return np.where(rejected_by(cuts, sheet), np.nan, found.value * scale)
 
-    def forced_difference(self, signal: Signal) -> Floats | None:
-        """Return the difference in forced rows, which need it if they are joined to detections."""
-        if signal.is_magnitude:
-            return None
-        return signal.value if self.is_difference else self.difference(signal)
-
     def _choose(self) -> list[str]:
         """Return the column of brightness, or one for each resolved image or band."""
         sheet = self._sheet

@@ -55,7 +55,8 @@ def _read(key: str, root: str, names: list[str], options: Options) -> Iterator[I
 
     def joined() -> Observations:
         paths = [Path(root, name) for name in names]
-        held = hold({(x, stamp_of([x])): partial(read_file, x, _indexed, options) for x in paths})
+        keys = {(x, stamp_of([x]), repr(options)): x for x in paths}
+        held = hold({key: partial(read_file, x, _indexed, options) for key, x in keys.items()})
         parts = {name: attempt(part, name, *x) for name, x in zip(names, held, strict=True)}
         return join(parts).measured()
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -16,19 +17,12 @@ from astro_fluc.io.frames import from_arrow, import_parquet, is_a, is_table, to_
 from astro_fluc.io.output import PathLike, check_apart
 from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import Observations
-from astro_fluc.lightcurve.folders import find_files
+from astro_fluc.lightcurve.folders import find_files, is_path, named_files
 from astro_fluc.lightcurve.nesting import first_items, plainly_named
 from astro_fluc.lightcurve.objects import id_columns
 from astro_fluc.lightcurve.options import Options
 from astro_fluc.lightcurve.preparing import observe
-from astro_fluc.lightcurve.reading import (
-    attempt,
-    blaming,
-    is_path,
-    part_names,
-    parts_of,
-    table_sheet,
-)
+from astro_fluc.lightcurve.reading import attempt, blaming, parts_of, table_sheet
 from astro_fluc.survey import files, hats
 from astro_fluc.survey.alerts import alert_source, names_dia_objects
 from astro_fluc.survey.grouping import Grouping, table_source
@@ -51,8 +45,12 @@ def open_source(
     """
     if is_path(given):
         return _from_places([os.fspath(given)], group, options, own, outputs, alone=True)
-    if not isinstance(given, Sized) and group is not None:
-        given = list(given)  # The files of a Path.glob can be grouped only once all are known.
+    if isinstance(given, Iterator) and not (isinstance(given, Sized) or hasattr(given, "read")):
+        first = list(islice(given, 1))
+        given = chain(iter(first), given)  # Unlike the list, its iterator lets go of the item.
+        # The files of a Path.glob can be joined only once all are known.
+        if group is not None or any(is_path(x) and _has_alerts(x, options) for x in first):
+            given = list(given)
     if isinstance(given, list | tuple | set) and given and all(map(is_path, given)):
         return _from_places(list(map(os.fspath, given)), group, options, own, outputs, alone=False)
     if group is not None:
@@ -195,8 +193,8 @@ def _reader(name: str, value: Any, options: Options, outputs: Sequence[Path]) ->
     parts = parts_of(value)
     if parts and all(map(is_path, parts)):
         check_apart(outputs, parts)
-        root = os.path.commonpath([Path(part).expanduser().absolute().parent for part in parts])
-        return partial(files.read_files, name, root, part_names(parts), options)
+        root, names = named_files(parts)
+        return partial(files.read_files, name, root, list(names), options)
     return partial(list, [(name, attempt(_observations, parts, options))])
 
 

@@ -146,6 +146,7 @@ def test_a_folder_has_one_object_for_each_identifier(kind, tmp_path):
     ranking = search(folder, "acf")
     assert sorted(ranking["id"]) == list(map(str, names))
     assert ranking["n_epochs"].tolist() == [(DETECTED | FORCED).sum()] * 2
+    assert sorted(search(folder.iterdir(), "acf")["id"]) == list(map(str, names))
     assert_whole(prepare(read_lightcurve(folder, object_id=NAME)).photometry)
     with pytest.raises(DataError, match=r"no file in .* gives the object '7'"):
         read_lightcurve(folder, object_id=7)
