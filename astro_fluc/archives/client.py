@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 from urllib.parse import quote, urlencode, urlsplit
@@ -43,9 +42,8 @@ class Client:
         """Return what ``parse`` makes of the reply, which is cached if ``parse`` accepts it."""
         # A reply that is older than an earlier one of this target may lack that one's newest rows.
         if kept := self.cache.load(url, since=max(self.queries.values(), default="")):
-            with suppress(BadReply):  # Another release may have been less strict.
-                parsed, self.queries[url] = parse(kept[0]), kept[1]
-                return parsed
+            content, self.queries[url] = kept
+            return parse(content)
         for pause in (*PAUSES, None):
             try:
                 with Session(self.timeout) as session:

@@ -19,46 +19,49 @@ _RA, _DEC = (
     re.compile(rf"(?i)(^|[\W_])({words})([hdms]|deg|[bj]?\d{{4}})?([\W_]|$)")
     for words in (r"r\.?a|right.?ascension|alpha", "de|decl?|declination|delta")
 )
-_BOTH = ("coord", "coords", "coordinates", "skycoord", "position", "radec")
+# A column with one of these names holds both angles.
+BOTH = ("coord", "coords", "coordinates", "skycoord", "position", "radec")
 _OWN = re.compile(r"(target|obj|object|source)?(ra|rightascension|alpha)(j?2000|icrs|target|obj)?")
 _INSTRUMENTS = re.compile(r"(?i)plate|tile|guide")
 # Journals' tables give each angle in three columns, and the declination's sign in a seventh.
 _PARTS = (
     *(f"ra({x})" for x in ("h+|hrs?|hours?", r"m+|min\w*", r"s+|sec\w*")),
     *(f"dec?l?({x})" for x in (r"d+|deg\w*", r"a?m+|(arc)?min\w*", r"a?s+|(arc)?sec\w*")),
+    "dec?l?|(dec?l?)?(sign|sgn)(dec?l?)?",
 )
+_NONE = {str(number) for number in (0, *STAND_INS)}
+_CUT_TIME = re.compile(r"\d+:\d+\.\d")  # A spreadsheet may save 10:11:12.30 as 11:12.3.
 _OTHER_FRAME = re.compile(r"(?i)\bB?1950(\.0*)?\b(?![+-]\d)|fk4|^galactic$|^ecliptic$")
 _USUAL_EQUINOX = re.compile(r"(?i)(fk5\W*)?J? ?2000([.,]0*)?|icrs|fk5")
 _SAME_ARCSEC = 2.0  # Two spellings of one position agree within this, however they are rounded.
 
 
 def has_angles(names: Sequence[str]) -> bool:
-    """Whether columns of these names are meant to hold a position."""
-    has_both = all(any(map(angle.search, names)) for angle in (_RA, _DEC))
-    return (has_both and len(names) > 1) or any(normalise(name) in _BOTH for name in names)
+    """Whether columns of these names are meant to hold the two angles."""
+    return len(names) > 1 and all(any(map(angle.search, names)) for angle in (_RA, _DEC))
 
 
 def read_places(sheet: Sheet) -> Floats:
     """Return right ascension and declination in degrees, with NaN where a row has none."""
+    found = _from_parts(sheet)
     pairs = [x for x in sky_columns(sheet, Options()) if not _INSTRUMENTS.search(x[0])]
     own = [x for x in pairs if _OWN.fullmatch(normalise(without_unit(x[0])))]
-    if (places := _from_parts(sheet)) is not None:
-        return places
-    if not pairs and (both := sheet.find(*_BOTH)):
+    pairs = own if own or found else pairs
+    found |= {x[0]: _from_pair(sheet, x) for x in pairs if x[0] not in found}
+    if not found and (both := sheet.find(*BOTH)):
         halves = [two_angles(plain(cell)) or (cell, "") for cell in sheet.cells(both)]
         sheet = sheet.adding(ra=[x for x, _ in halves], dec=[x for _, x in halves])
-        pairs = [("ra", "dec")]
-    if not pairs:
+        return _from_pair(sheet, ("ra", "dec"))
+    if not found:
         if has_angles(sheet.names):
             raise DataError("has no columns that are surely the target's ra and dec in J2000")
         return np.full((2, sheet.length), np.nan)
-    first, *others = own or pairs
-    places = _from_pair(sheet, first)
+    first, *others = found
     for other in others:
-        apart = sky.directions(*places) - sky.directions(*_from_pair(sheet, other))
+        apart = sky.directions(*found[first]) - sky.directions(*found[other])
         if np.any(sky.ARCSEC_PER_RADIAN * np.linalg.norm(apart, axis=1) > _SAME_ARCSEC):
-            raise DataError(f"has two positions, in {first[0]!r} and {other[0]!r}; delete one")
-    return places
+            raise DataError(f"has two positions, in {first!r} and {other!r}; delete one")
+    return found[first]
 
 
 def check_frame(sheet: Sheet) -> None:
@@ -76,27 +79,30 @@ def check_frame(sheet: Sheet) -> None:
 
 
 def _from_pair(sheet: Sheet, names: tuple[str, ...]) -> Floats:
-    cells = {x: [plain(cell).replace(",", ".") for cell in sheet.cells(x)] for x in names}
+    # In a spreadsheet, a leading apostrophe keeps an angle from becoming a time or a formula.
+    cells = {x: [plain(y).lstrip("'").replace(",", ".") for y in sheet.cells(x)] for x in names}
     places = read_angles(Sheet(cells, sheet.length, sheet.units), names)
     for row, given in enumerate(zip(*cells.values(), strict=True)):
-        is_absent = all(
-            is_missing(x) or x.split(".")[0] in map(str, (0, *STAND_INS)) for x in given
-        )
-        # A spreadsheet takes 10:11:12.30 for a time, and saves it without the hours.
-        if re.fullmatch(r"\d+:\d+\.\d", given[0]) or not (is_absent or np.isfinite(places[0, row])):
+        is_stated = (not is_missing(x) and x.split(".")[0] not in _NONE for x in given)
+        if _CUT_TIME.fullmatch(given[0]) or (np.isnan(places[0, row]) and any(is_stated)):
             raise DataError(f"has no whole and valid position in row {row + 1}: {' '.join(given)}")
     return places
 
 
-def _from_parts(sheet: Sheet) -> Floats | None:
-    found = [next((x for x in sheet.names if re.fullmatch(y, normalise(x))), "") for y in _PARTS]
-    if not (found[1] or found[4]):
-        return None
-    if not all(found):
+def _from_parts(sheet: Sheet) -> dict[str, Floats]:
+    """Return the position under the name of its first column, if it is split into parts."""
+    *names, sign = (
+        next((x for x in sheet.names if re.fullmatch(part, normalise(x))), "") for part in _PARTS
+    )
+    if not (names[1] and names[4]):
+        return {}
+    if not all(names):
         raise DataError("splits its angles into columns, but lacks some of the six")
-    hours, degrees = np.reshape([sheet.numbers(name) for name in found], (2, 3, -1))
-    is_south = np.signbit(degrees[0])
-    if sign := sheet.find("DE-", "Dec-", "DE_sign", "Dec_sign"):
-        is_south |= np.isin(np.array(sheet.cells(sign), str), list("-−–S"))
-    ra, dec = ([1, 1 / 60, 1 / 3600] @ np.abs(parts) for parts in (hours, degrees))
-    return np.array([15 * ra, np.where(is_south, -dec, dec)])
+    parts = np.reshape([sheet.numbers(name) for name in names], (2, 3, sheet.length))
+    if np.any(np.abs(parts[:, 1:]) > 60):
+        raise DataError("splits its angles into columns, but has minutes or seconds past 60")
+    hours, degrees = [1, 1 / 60, 1 / 3600] @ np.abs(parts)
+    is_south = np.signbit(parts[1]).any(axis=0)
+    if sign:
+        is_south |= np.array([bool(re.search("[-−–S]", x)) for x in sheet.cells(sign)], bool)
+    return {names[0]: np.array([15 * hours, np.where(is_south, -degrees, degrees)])}

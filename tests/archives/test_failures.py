@@ -213,7 +213,7 @@ def test_an_escaped_token_is_not_quoted(archives, download, monkeypatch, escape,
     monkeypatch.setenv("RSP_TOKEN", token := "gt-made/up+for&the=tests")
     sent = base64.b64encode(f"x-oauth-basic:{token}".encode()).decode().rstrip("=")
     echo = f"Refused {ESCAPES[escape](token)} as {ESCAPES[escape](sent)}"
-    archives.faults["tap"] = [archives.tap_error(echo, status)] * ATTEMPTS
+    archives.faults["tap"] = [archives.Reply(archives.votable_error(echo), status)] * ATTEMPTS
     with pytest.raises(OSError, match=r'Refused "?\[token\]"? as "?\[token\]"?\)'):
         download("rubin")
 

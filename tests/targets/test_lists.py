@@ -45,6 +45,9 @@ def read(tmp_path):
         "name,ra,dec,type\nQ 1,01 02 03.6,−00 30 36,object",
         'Name RA Dec\n"Q 1" 01 02 03.6 -00 30 36',
         "Name,RAh,RAm,RAs,DE-,DEd,DEm,DEs\nQ 1,1,2,3.6,-,0,30,36",
+        "name,RAh,RAm,RAs,sign,DEd,DEm,DEs\nQ 1,1,2,3.6,-1,0,30,36",
+        "Name  RA      Dec\nQ 1   15.515  -0.51",
+        "name,ra,dec\nQ 1,'01:02:03.6,'-00:30:36",
         "name,ra_h,ra_min,ra_sec,dec_deg,dec_min,dec_sec\nQ 1,01,02,03.6,-00,30,36",
         pytest.param(JOURNAL, id="journal"),
         "name,ra,dec,equinox\nQ 1,15.515,-0.51,J2000",
@@ -68,6 +71,9 @@ def test_a_table_gives_the_name_and_the_position(read, text):
         "# RA_hours Dec_deg\n1.03433333333 -0.51",
         "# RA (hours), Dec (deg)\n1.03433333333 -0.51",
         "# RA Dec\n#10 20\n01 02 03.6 -00 30 36",
+        "# My list of RA and Dec\n01 02 03.6 -00 30 36",
+        "# Target coordinates\n15.515 -0.51",
+        "# RA, Dec in degrees\n15.515,-0.51",
         "1.551500000000000057e+01 -5.100000000000000089e-01",
         "+15.515, −.51",
         "15,515;-0,51",
@@ -91,6 +97,10 @@ def test_names_stay_whole(read, form):
     assert read(form.format("\n".join(names).replace("S 1830-", "S 1830–"))) == list(
         map(Target, names)
     )
+
+
+def test_a_first_row_without_digits_is_no_row_of_units(read):
+    assert read("name,ra,dec,type\nBL Lac,,,blazar\nQ,1,2,") == [("BL Lac", None), ("Q", (1, 2))]
 
 
 def test_a_name_may_begin_as_a_comment_does(read):
@@ -123,6 +133,11 @@ def test_a_name_may_begin_as_a_comment_does(read):
         ("Q1 15.515 -0.51", "needs a column called name"),
         ("Q1 01 02 03.6 -00 30 36", "needs a column called name"),
         ("who;where\nQ1;there", "needs a column called name"),
+        ("glon glat\n10.5 20.5", "begins with 'glon glat'"),
+        ("name z\nQ1 1.7", "begins with 'name z'"),
+        ("10 11 12 08 25", "neither a name nor a position"),
+        ("RAh,RAm,RAs,DEd,DEm,DEs\n1,75,3,4,5,6", "past 60"),
+        ("ra,dec,RAh,RAm,RAs,DEd,DEm,DEs\n15,4,1,2,3,4,5,6", "two positions"),
         ("15.5 95", "no valid position"),
     ],
 )
