@@ -8,7 +8,7 @@ from urllib.parse import quote
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import Cone, beside, cone_about, others_note
+from astro_fluc.archives.cones import Cone, beside, cone_about, note_others
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet, complaint
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
@@ -74,12 +74,10 @@ def _nearest(cone: Cone, client: Client, service: str, **more: Any) -> list[str]
     else:
         raise DataError(f"ALeRCE lists over {_MOST_PAGES} pages of objects; lower the radius")
     oids, (ra, dec) = list(places), np.transpose(list(places.values()))
-    inside, distances = cone.inside(ra, dec, "ALeRCE"), cone.distances(ra, dec)
-    is_same = beside(inside[0], ra, dec)
-    labels = [f"{oid} at {x:.1f} arcsec" for oid, x in zip(oids, distances, strict=True)]
-    if others := [labels[row] for row in inside if not is_same[row]]:
-        client.notes.append(others_note(labels[inside[0]], others))
-    return [oids[row] for row in inside if is_same[row]]
+    inside = cone.inside(ra, dec, "ALeRCE")
+    taken = inside[beside(inside[0], ra, dec)[inside]]
+    note_others(client, oids, cone.distances(ra, dec), taken, inside)
+    return [oids[row] for row in taken]
 
 
 def _page(cone: Cone, page: int, content: bytes) -> tuple[dict[str, list[float]], bool]:

@@ -54,9 +54,13 @@ def beside(row: int, ra: Floats, dec: Floats, arcsec: float = SAME_PLACE) -> Any
     return Cone(ra[row], dec[row], arcsec).distances(ra, dec) <= arcsec
 
 
-def others_note(taken: str, others: list[str]) -> str:
-    """Say that the cone held more than the target."""
-    return f"the cone holds several objects: took the nearest, {taken}, and not {listed(others)}"
+def note_others(client: Client, names: list[str], distances: Floats, taken: Any, rows: Any) -> None:
+    """Say so if the cone's ``rows`` hold more objects than were ``taken``."""
+    left = [row for row in rows if row not in taken]
+    first, *others = (f"{names[row]} at {distances[row]:.1f} arcsec" for row in (taken[0], *left))
+    if others:
+        took = f"took the nearest, {first}, and not {listed(others)}"
+        client.notes.append(f"the cone holds several objects: {took}")
 
 
 def cone_about(target: Target, radius: float, client: Client) -> Cone:

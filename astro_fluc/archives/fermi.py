@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import cone_about, others_note
+from astro_fluc.archives.cones import cone_about, note_others
 from astro_fluc.archives.replies import BadReply, as_json, as_sheet
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.sheet import Sheet
@@ -55,14 +55,11 @@ def _find(target: Target, radius: float, client: Client) -> str:
     cone = cone_about(target, max(radius, _LEAST_RADIUS), client)
     ra, dec = sources.numbers("RAJ2000"), sources.numbers("DEJ2000")
     inside, distances = cone.inside(ra, dec, "Fermi's catalogue"), cone.distances(ra, dec)
-    first, *others = (
-        f"{names[row]} ({counterparts[row] or 'no counterpart'}) at {distances[row]:.0f} arcsec"
-        for row in inside
-    )
-    if others:
-        client.notes.append(others_note(first, others))
-    elif distances[inside[0]] > _CLOSE:
-        client.notes.append(f"took {first}, which may be another object")
+    labels = [f"{x} ({y or 'no counterpart'})" for x, y in zip(names, counterparts, strict=True)]
+    note_others(client, labels, distances, inside[:1], inside)
+    if len(inside) == 1 and (apart := distances[inside[0]]) > _CLOSE:
+        took = f"took {labels[inside[0]]} at {apart:.0f} arcsec"
+        client.notes.append(f"{took}, which may be another object")
     return names[inside[0]]
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from astro_fluc.archives.client import Client
-from astro_fluc.archives.cones import Cone, beside, cone_about, others_note
+from astro_fluc.archives.cones import Cone, beside, cone_about, note_others
 from astro_fluc.archives.exposures import with_exposures
 from astro_fluc.archives.replies import as_csv
 from astro_fluc.io.sheet import Sheet
@@ -30,8 +30,7 @@ def fetch(target: Target, radius: float, client: Client) -> list[Sheet]:
         url = client.url(_IMAGES, POS=place, COLUMNS=",".join(names), ct="csv")
         return client.get(url, lambda reply: as_csv(reply, "IRSA lists no images there", *names))
 
-    curve = _nearest(curve, cone, client)
-    return [with_exposures(curve, images, _QUADRANT, client)]
+    return [with_exposures(_nearest(curve, cone, client), images, _QUADRANT, client)]
 
 
 def _nearest(curve: Sheet, cone: Cone, client: Client) -> Sheet:
@@ -49,7 +48,5 @@ def _nearest(curve: Sheet, cone: Cone, client: Client) -> Sheet:
     for code in np.argsort(-np.bincount(codes), kind="stable"):
         if is_near[code] and not np.isin(times[codes == code], times[np.isin(codes, taken)]).any():
             taken.append(code)
-    labels = [f"oid {oid} at {x:.1f} arcsec" for oid, x in zip(oids, distances, strict=True)]
-    if others := [label for code, label in enumerate(labels) if code not in taken]:
-        client.notes.append(others_note(labels[taken[0]], others))
+    note_others(client, [f"oid {oid}" for oid in oids], distances, taken, range(len(oids)))
     return curve.take(np.flatnonzero(np.isin(codes, taken)))
