@@ -1,18 +1,25 @@
-"""One way to compile the hot loops."""
+"""One way to compile the hot loops.
+
+numba compiles a function again only when its own file changes. So keep the functions and constants
+that a compiled function uses in that file.
+"""
 
 import multiprocessing
+import os
 import re
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cache, partial
+from pathlib import Path
+from pickle import UnpicklingError
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from platformdirs import user_cache_path
 
-# Our cache rests on numba's private classes. If they change, every process compiles for itself.
-with suppress(Exception):
-    from astro_fluc.methods.machine_code import MachineCode
+from astro_fluc._version import __version__
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -22,11 +29,13 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "nogil": True,
 }
+# numba's own choice is the installed folder, where machine code would survive an uninstall.
+_CACHE = Path(os.environ.get("NUMBA_CACHE_DIR") or user_cache_path(), "astro_fluc", __version__)
 _NOTICE = "astro_fluc is compiling its inner loops. This takes up to a minute, on a first run only."
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, and keep the machine code for as long as its sources stay the same."""
+    """Compile on first use, and keep the machine code for as long as its file stays the same."""
     return _compile(function, _OPTIONS)
 
 
@@ -36,11 +45,30 @@ def compiled_strictly(function: Function) -> Function:
 
 
 def _compile(function: Function, options: dict[str, Any]) -> Function:
-    dispatcher = numba.njit(**options)(function)
-    with suppress(Exception):  # This also takes the NameError after a failed import.
-        if MachineCode.can_keep(function):
-            dispatcher._cache = MachineCode(function)  # cache=True would set numba's own.
+    # The setting is read as a function is decorated, so other packages never see ours.
+    config: Any = numba.config
+    usual, config.CACHE_DIR = config.CACHE_DIR, str(_CACHE)
+    try:
+        dispatcher = numba.njit(cache=_can_cache(), **options)(function)
+    finally:
+        config.CACHE_DIR = usual
+    if not config.DISABLE_JIT:
+        dispatcher.compile = partial(_naming_the_cache, dispatcher.compile)
     return dispatcher
+
+
+@cache
+def _can_cache() -> bool:
+    with suppress(OSError):
+        _CACHE.mkdir(parents=True, exist_ok=True)
+    return os.access(_CACHE, os.W_OK)
+
+
+def _naming_the_cache(compile: Callable[[Any], Any], signature: Any) -> Any:
+    try:
+        return compile(signature)
+    except (EOFError, UnpicklingError) as error:
+        raise OSError(f"the compiled code in {_CACHE} is damaged; delete that folder") from error
 
 
 class _Notice(event.Listener):
