@@ -49,11 +49,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         except (ValueError, OSError, ImportError, UnitsError) as error:
             _say("error", error)
             return 1
-        except KeyboardInterrupt as interrupt:
+        except (KeyboardInterrupt, SystemError) as interrupt:
+            if not _is_ctrl_c(interrupt):
+                raise
             # Work that can be resumed says how, with ``interrupt.add_note``.
             _say("error", "; ".join(["interrupted", *getattr(interrupt, "__notes__", ())]))
             return _INTERRUPTED
     return status or 0
+
+
+def _is_ctrl_c(error: BaseException | None) -> bool:
+    """Ctrl-C in compiled code comes out as the cause of one or more SystemErrors."""
+    while isinstance(error, SystemError):
+        error = error.__cause__
+    return isinstance(error, KeyboardInterrupt)
 
 
 def _show_warning(message: Warning | str, *args: Any, **kwargs: Any) -> None:
