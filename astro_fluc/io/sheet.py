@@ -3,7 +3,6 @@
 import re
 import unicodedata
 from collections.abc import Callable, Mapping
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 from typing import Any
@@ -15,7 +14,6 @@ from numpy.typing import NDArray
 
 from astro_fluc.exceptions import DataError
 from astro_fluc.io.cells import is_missing, to_numbers
-from astro_fluc.io.regular import parse_numbers
 
 # NumPy pads every label to the longest, so one long label would cost memory in every row.
 MAX_LABEL = 100
@@ -146,9 +144,6 @@ class Sheet:
     def numbers(self, name: str, booleans: bool = False) -> NDArray[np.float64]:
         """Return a column as new native floats, with NaN for whatever is missing."""
         column = self.raw(name)
-        if type(column) is np.ndarray and column.dtype.kind == "S" and column.ndim == 1:
-            with suppress(ValueError):
-                return parse_numbers(column)
         if not isinstance(column, list) and _split_mask(column, name)[0].dtype.kind in "biuf":
             return floats(column)
         return to_numbers(self.cells(name), name, self.notes, self.decimal, booleans)

@@ -21,6 +21,9 @@ _CHUNK = 1 << 16
 _SPLIT_IT = "split it by object, or pass a survey's table to `search` as Parquet"
 # Text that is copied from a terminal or a web page has escape sequences and marks of no width.
 _INVISIBLE = re.compile(r"\x1b(\[[0-?]*[A-Za-z]|\(B)|[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+# A byte that is not UTF-8 gets its meaning in Windows-1252, in which spreadsheets save µ and °.
+_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
+_BINARY = "is binary or cut off, and not FITS or Parquet; save the light curve as CSV or ECSV"
 # Files that begin with these bytes are not read, but their refusal can name the remedy.
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook; unpack it or save it as CSV",
@@ -88,23 +91,20 @@ def _read_bounded(file: Any) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
-    """Return the text with Unix line ends, and whether its code page had to be guessed."""
-    # JSON's way to detect an encoding suits any text: it looks for a byte-order mark, and then for
-    # zero bytes among ASCII characters.
-    unicode = json.detect_encoding(content)
-    declared = encoding if unicode == "utf-8" else unicode
+    """Return the text with Unix line ends, and whether it had bytes from a legacy code page."""
+    marked = json.detect_encoding(content)  # A byte-order mark, or UTF-16's zero bytes, settle it.
+    codec = encoding if encoding and marked == "utf-8" else marked
     try:
-        text, guessed = content.decode(declared or "utf-8"), False
-    except UnicodeError as error:
-        if declared and not unicode.endswith(("-le", "-be")):  # Zeros alone may mean binary.
-            raise DataError(f"is not {declared} text throughout; it may be cut off") from error
-        # Numbers and column names are the same in every legacy code page.
-        text, guessed = content.decode("cp1252", errors="replace"), True
+        text = content.decode(codec, "surrogateescape")
+    except UnicodeError:
+        raise DataError(_BINARY) from None
+    is_legacy = False
     if "\x1b" in text or not text.isascii():
-        text = _INVISIBLE.sub("", text)
-    head = text[:2000]
-    if "\0" in text or (guessed and sum(c < " " and c not in "\t\r\n" for c in head) > 2):
-        raise DataError("is binary, but not FITS or Parquet; save the light curve as CSV or ECSV")
+        visible = _INVISIBLE.sub("", text)
+        text = visible.translate(_STRAY_BYTES)
+        is_legacy = text != visible
+    if "\0" in text or (is_legacy and b"\0" in content):
+        raise DataError(_BINARY)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a"), guessed  # DOS ends a file with this character.
+    return text.rstrip("\x1a"), is_legacy  # DOS ends a file with this character.

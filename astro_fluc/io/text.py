@@ -25,7 +25,6 @@ from astro_fluc.io.header import (
     is_decoration,
     names_and_units,
 )
-from astro_fluc.io.regular import split_regular
 from astro_fluc.io.sheet import Sheet, hints_at_time
 from astro_fluc.io.source import MAX_ROWS, check_size
 
@@ -38,6 +37,9 @@ _QDP_BREAK = re.compile(r"(?im)^[ \t]*NO(?:[ \t,]+NO)+[ \t]*$")
 _QDP_COMMAND = re.compile(r"(?im)^ *READ +[ST]E?R*\b.*")
 # A remark may follow the last number of a row.
 _REMARK = re.compile(r"(?m)([,; \t][-+]?(?:\d*\.)?\d++)[ \t]++#[ A-Za-z][^\n\"]*$")
+# CSV is regular if its rows have one length and a digit each, and it has none of these marks.
+_UNUSUAL, _NO_DIGIT = '"#%`!/;|\t[', re.compile(r"\n[^\d\n]*\n")
+_NOT_MARKS = bytes(set(range(128)) - set(b",\n"))
 # A last cell is compared with so many cells above it, to tell whether it was cut short.
 _FEWEST_ABOVE, _MOST_ABOVE = 20, 199
 # The decimal mark is judged from the top of each column.
@@ -81,13 +83,21 @@ def read_text(text: str, names: Collection[str] = ()) -> Sheet:
 
 
 def _read_regular(text: str) -> Sheet | None:
-    """Return the table if `text` is plain CSV with one header, and otherwise None."""
+    """Return the table if `text` is CSV as machines write it, as most of a survey's files are."""
     header, _, body = text.partition("\n")
     names, units = _regular_header(header)
-    if not names or header in body or not has_number(body[: body.find("\n")].split(",")):
+    is_plain = body.isascii() and body.endswith("\n") and not any(x in body for x in _UNUSUAL)
+    if not (names and is_plain) or header in body or _NO_DIGIT.search(text):
         return None
-    found = split_regular(body, len(names))
-    return found and Sheet(dict(zip(names, found[0], strict=True)), found[1], dict(units))
+    marks = body.encode().translate(None, _NOT_MARKS)
+    width, n_rows = len(names), marks.count(b"\n")
+    check_size(n_rows, n_rows * width)
+    if marks != (b"," * (width - 1) + b"\n") * n_rows:
+        return None
+    cells = body.replace("\n", ",").split(",")
+    if not has_number(cells[:width]):
+        return None
+    return Sheet({name: cells[n:-1:width] for n, name in enumerate(names)}, n_rows, dict(units))
 
 
 @lru_cache(maxsize=16)
