@@ -19,15 +19,16 @@ from astro_fluc.cli.files import (
 )
 from astro_fluc.cli.options import add_method_options, add_no_progress, method_options
 from astro_fluc.exceptions import DataError, DataWarning
+from astro_fluc.io.output import check_writable
 from astro_fluc.io.sheet import floats
 from astro_fluc.methods.detection import METHODS
 from astro_fluc.methods.flux.false_alarms import VERDICTS
 from astro_fluc.results import as_text
-from astro_fluc.survey import search
+from astro_fluc.survey import search, write_latex
 from astro_fluc.survey.analysis import OK
 from astro_fluc.survey.checkpoint import remove_checkpoint
 from astro_fluc.survey.report import PAGE
-from astro_fluc.survey.table import RANK_RULES
+from astro_fluc.survey.table import BEFORE, RANK_RULES
 
 _CLASSIFICATION = ("kind", "p_lens")  # Only the centroid method fills these columns.
 _SHOWN = (
@@ -37,7 +38,7 @@ _SHOWN = (
 # These options go to search as they are.
 _PASSED = (
     *("group", "output", "plots", "report", "known", "top", "overwrite"),
-    *("n_jobs", "chunk_size", "progress", "worker_timeout", "rank_by"),
+    *("n_jobs", "chunk_size", "progress", "worker_timeout", "rank_by", "update"),
 )
 _FDR = 0.1  # The closing sentence counts the objects that pass at this false discovery rate.
 
@@ -51,11 +52,11 @@ def add_parser(subparsers: Any) -> None:
     add("--group", metavar="REGEX", help="join files whose names share this, such as '(.*)_[gr]'")
 
     add = parser.add_argument_group("results").add_argument
-    meaning = "the evidence for a delay (default), or the centroid method's probability of a lens"
-    add("--rank-by", choices=RANK_RULES, default="score", help=meaning)
+    add("--rank-by", choices=RANK_RULES, help="default: p_lens for the centroid method, else score")
     add("--output", type=Path, help="write every object's row: .ecsv, .fits, .parquet, .csv")
     add("--plots", type=Path, metavar="FOLDER", help="draw the top objects and the whole sample")
     add("--report", type=Path, metavar="FOLDER", help="vet the top objects, in FOLDER/index.html")
+    add("--latex", type=Path, metavar="FILE", help="write the top objects as a table: .tex")
     add("--known", type=Path, metavar="FILE", help="a table of lenses for the report to mark")
     add("--top", type=int, default=10, metavar="N", help="objects to show and vet (default: 10)")
     add("--overwrite", action="store_true", help="replace existing files")
@@ -76,6 +77,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="FOLDER",
         help="save and resume here (default: OUTPUT.checkpoint, which is removed at the end)",
     )
+    add("--update", action="store_true", help="analyse only what is new since the --checkpoint")
     add_no_progress(add)
     add_method_options(parser)
     add_reader_options(parser)
@@ -86,18 +88,26 @@ def add_parser(subparsers: Any) -> None:
 def run(args: Namespace) -> None:
     options = method_options(args, args.method) | reader_options(args) | preparation_options(args)
     options |= {name: getattr(args, name) for name in _PASSED}
+    if args.latex:
+        if args.latex.suffix != ".tex":  # So it can be no input, and no other output.
+            raise ValueError(f"cannot write {args.latex}: end its name in .tex")
+        check_writable(args.latex, args.overwrite)
     temporary = None
-    if args.output and not args.checkpoint:
+    if args.output and not args.checkpoint and not args.update:
         temporary = Path(f"{args.output}.checkpoint").expanduser()
     sources = args.sources[0] if len(args.sources) == 1 else args.sources
     with _connect(args.scheduler) as client:
         checkpoint = args.checkpoint or temporary
         table = search(sources, args.method, client=client, checkpoint=checkpoint, **options)
+    if args.latex:
+        write_latex(table, args.latex, top=args.top, overwrite=args.overwrite)
     if temporary:
         remove_checkpoint(temporary)
     for advice in table.meta.get("advice", ()):
         warnings.warn(advice, DataWarning, stacklevel=1)
     _print_best(table, args.top)
+    if BEFORE in table.colnames:
+        _print_risen(table, args.top)
     if args.report:
         print(f"The checks of the best objects are in {args.report / PAGE}")
     if not np.any(table["status"] == OK):
@@ -136,6 +146,14 @@ def _print_best(table: QTable, top: int) -> None:
             shown["fdr"] = [f"{value:.2g}" for value in floats(shown["fdr"])]
         closing = _expected_lenses(table, len(best)) + _conclusion(table)
         print("", as_text(shown), *cautions, "", closing, sep="\n")
+
+
+def _print_risen(table: QTable, top: int) -> None:
+    now, before = floats(table["p_lens"]), floats(table[BEFORE])
+    n_risen, n_new = np.sum(now > before), np.sum(np.isfinite(now) & np.isnan(before))
+    print(f"Since the last search, p_lens rose for {n_risen:,}, and {n_new:,} had none before.")
+    for row in np.argsort(before - now)[: min(top, n_risen)]:
+        print(f"  {table['id'][row]}: from {before[row]:.3g} to {now[row]:.3g}")
 
 
 def _expected_lenses(table: QTable, n_best: int) -> str:

@@ -11,7 +11,6 @@ import numpy as np
 from astropy.table import Column, Table
 
 from astro_fluc.io.frames import import_parquet
-from astro_fluc.io.seals import seal
 from astro_fluc.io.spreadsheet import write_csv
 
 PathLike = str | os.PathLike[str]
@@ -125,20 +124,19 @@ def table_format(path: PathLike) -> str:
     return _FORMATS[suffix]
 
 
-def write_table(
-    table: Table, path: PathLike, overwrite: bool = False, again: bool = False, sealed: bool = False
-) -> None:
-    """Write `table` atomically as ECSV, FITS, Parquet or CSV; if `sealed`, with checksums."""
+def write_table(table: Table, path: PathLike, overwrite: bool = False) -> None:
+    """Write `table` atomically as ECSV, FITS, Parquet or CSV."""
     format = table_format(path)
-    if format == "fits":
-        table = _fit_for_fits(table)
-    with atomic_path(path, overwrite, again) as scratch:
-        if format == "ascii.csv":
-            write_csv(table, scratch)
-        else:
-            table.write(scratch, format=format)
-        if sealed:
-            seal(scratch, format)
+    with atomic_path(path, overwrite) as scratch:
+        write_as(format, table, scratch)
+
+
+def write_as(format: str, table: Table, path: Path) -> None:
+    """Write `table` in a format that `table_format` names."""
+    if format == "ascii.csv":
+        write_csv(table, path)
+    else:
+        (_fit_for_fits(table) if format == "fits" else table).write(path, format=format)
 
 
 def _fit_for_fits(table: Table) -> Table:

@@ -10,8 +10,14 @@ from astro_fluc.methods.rows import Floats
 _ESCAPES = str.maketrans(
     {letter: rf"\{letter}" for letter in "&%$#_{}"}
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "\n": " "}
+    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "\n": " "}
+    | {"[": "{[}", "*": "{*}"}  # At the start of a row, these would belong to the line break.
 )
+
+
+def escaped(text: str) -> str:
+    """The text as LaTeX must be given it."""
+    return text.translate(_ESCAPES)
 
 
 def with_errors(value: float, low: float, high: float) -> str:
@@ -32,7 +38,7 @@ def table_rows(name: str, found: Summary, flags: Sequence[Flag]) -> str:
     lines = [f"% Caution: {flag}" for flag in flags if flag.is_grave]
     count = len(found.overall["delay"])
     for image, letter in enumerate(ascii_uppercase[1 : count + 1]):
-        cells = [f"{name.translate(_ESCAPES)} {letter if count > 1 else ''}".strip()]
+        cells = [f"{escaped(name)} {letter if count > 1 else ''}".strip()]
         for quantity, estimates in found.overall.items():
             if not len(estimates):
                 cells.append("--")

@@ -1,15 +1,22 @@
 """What a worker does: turn a chunk of objects into rows of plain values."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from functools import cache
 from typing import Any
 
+import numpy as np
+from astropy import units as u
+
 from astro_fluc.exceptions import DataError
-from astro_fluc.lightcurve import Observations
+from astro_fluc.lightcurve import Observations, Prepared
+from astro_fluc.lightcurve.brightness import JANSKY_AT_AB_ZERO
+from astro_fluc.lightcurve.positions import NEGATIVE_SHARE
 from astro_fluc.results.tables import SUMMARY_COLUMNS, summary_values
-from astro_fluc.survey.identity import change, identity
+from astro_fluc.survey.identity import change, data_key, field_digests
 from astro_fluc.survey.objects import Chunk, Item
 from astro_fluc.survey.settings import Settings
+from astro_fluc.survey.weighing import EVIDENCES, weigh
 
 # An object's values by column. What it lacks is left out, so that a row is valid JSON.
 Row = dict[str, Any]
@@ -18,8 +25,11 @@ Rows = list[list[Row]]
 
 OK = "ok"
 POSITION = {"ra": float, "dec": float}
-_FINDINGS = {**SUMMARY_COLUMNS, "kind": str, "p_lens": float}
-COLUMNS = {"id": str, "status": str, **_FINDINGS, "n_epochs": int, "notes": str, **POSITION}
+COLUMNS = {
+    **{"id": str, "status": str, **SUMMARY_COLUMNS, "separation_err": float},
+    **{"kind": str, "p_lens": float, **dict.fromkeys(EVIDENCES.values(), float)},
+    **{"n_epochs": int, "notes": str, "magnitude": float, "magnitude_band": str, **POSITION},
+}
 _MAX_STATUS = 300  # A column of text is as wide as its longest cell, so an error's text is cut.
 _OBJECTS_READ_AHEAD = 8
 
@@ -28,17 +38,25 @@ class ChangedInputError(ValueError):
     """The objects are not those whose rows were saved."""
 
 
-def analyse(
-    chunk: Chunk, settings: Settings, saved: Rows | None = None, digests: bool = False
-) -> Rows:
-    """Analyse a chunk; or, given its ``saved`` rows, only check that its data are the same."""
-    if saved is not None:
-        _check_unchanged(chunk, saved)
-        return saved
-    return [
-        [_row(name, data, settings) | (identity(data) if digests else {}) for name, data in items]
-        for items in _read_ahead(chunk)
-    ]
+def analyse(chunk: Chunk, settings: Settings, known: Mapping[str, Row] | None = None) -> Rows:
+    """Each object's row. For a checkpoint, ``known`` has the rows of data that need no analysis."""
+
+    def row(name: str, data: Observations | str) -> Row:
+        if known is None:
+            return _row(name, data, settings)
+        identity = _identity(name, data)
+        return (known.get(data_key(identity)) or _row(name, data, settings)) | identity
+
+    return [[row(*item) for item in items] for items in _read_ahead(chunk)]
+
+
+def identify(chunk: Chunk) -> Rows:
+    """Each object's name and the digests of its data, without any analysis."""
+    return [[_identity(*item) for item in read()] for read in chunk]
+
+
+def _identity(name: str, data: Observations | str) -> Row:
+    return {"id": _escaped(name), "fields": field_digests(data)}
 
 
 def _read_ahead(chunk: Chunk) -> Iterator[list[Item]]:
@@ -58,13 +76,14 @@ def _row(name: str, data: Observations | str, settings: Settings) -> Row:
     except Exception as error:
         error.add_note(f"This was raised while analysing the object {name!r}.")
         raise
-    values = summary_values(outcome)
+    values = summary_values(outcome) | _magnitude(data, prepared)
     if outcome.kinds:
-        chances = dict(zip(outcome.kinds["kind"], outcome.kinds["probability"], strict=True))
-        values |= {"kind": max(chances, key=chances.__getitem__), "p_lens": chances["lens"]}
+        found = dict(zip(outcome.kinds["kind"], outcome.kinds["log_evidence"], strict=True))
+        values |= {name: found[kind] for kind, name in EVIDENCES.items()}
+        values |= weigh(values, settings.prior)
     if astrometry := prepared.photometry.astrometry:
         values |= {"ra": astrometry.ra, "dec": astrometry.dec}
-    for key, type_ in (_FINDINGS | POSITION).items():
+    for key, type_ in COLUMNS.items():
         if key in values and (type_ is not float or not math.isnan(values[key])):
             row[key] = type_(values[key])
     notes = list(data.notes)
@@ -78,6 +97,28 @@ def _row(name: str, data: Observations | str, settings: Settings) -> Row:
     return row | {"status": OK, "n_epochs": len(prepared.photometry.time)}
 
 
+def _magnitude(data: Observations, prepared: Prepared) -> Row:
+    """The median in the reference band, unless the flux is a difference or has no zero point."""
+    rows, band = prepared.photometry, prepared.reference_band
+    flux = rows.flux[rows.band == prepared.band_names.index(band)]
+    zero_flux = prepared.zero_flux or _flux_at_ab_zero(prepared.unit)
+    is_difference = data.centroid == "difference" and data.centroid_flux is None
+    is_difference |= bool((flux <= 0).mean() > NEGATIVE_SHARE)
+    # No quasar has a negative magnitude, unless that is instrumental.
+    if is_difference or not 0 < (median := np.median(flux)) < zero_flux:
+        return {}
+    return {"magnitude": -2.5 * math.log10(median / zero_flux), "magnitude_band": _escaped(band)}
+
+
+@cache
+def _flux_at_ab_zero(unit: u.UnitBase | None) -> float:
+    zero = JANSKY_AT_AB_ZERO * u.Jy
+    try:
+        return zero.to_value(unit or u.one, u.zero_point_flux(zero))
+    except u.UnitsError:
+        return math.nan
+
+
 def _escaped(text: str) -> str:
     """Escape control characters and a file name's stray bytes, which no table format holds."""
     if text.isprintable():
@@ -85,7 +126,8 @@ def _escaped(text: str) -> str:
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
 
 
-def _check_unchanged(chunk: Chunk, saved: Rows) -> None:
+def unchanged(chunk: Chunk, saved: Rows) -> Rows:
+    """The saved rows, once the chunk is found to hold the same data."""
     before = [row for rows in saved for row in rows]
     now = [(_escaped(name), data) for read in chunk for name, data in read()]
     for row, (name, data) in zip(before, now, strict=False):
@@ -95,3 +137,4 @@ def _check_unchanged(chunk: Chunk, saved: Rows) -> None:
             raise ChangedInputError(f"the light curve of {name!r} {difference}")
     if len(before) != len(now) or len(saved) != len(chunk):
         raise ChangedInputError("the number of objects has changed")
+    return saved

@@ -26,15 +26,14 @@ from astro_fluc.units import positive
 # A task is a label, which stays in this process, and a function, which may run anywhere.
 Task = tuple[Any, Callable[[], Any]]
 Results = Generator[tuple[Any, Any], None, None]
+Engine = Callable[[Iterable[Task]], Results]
 
 _THREADED_LIBRARIES = ("OMP", "OPENBLAS", "MKL")
 _DIED = f"a worker process died, perhaps for lack of memory; {RESUME}"
 _POLL = 1.0  # While nothing finishes, the workers are looked at once in so many seconds.
 
 
-def choose_engine(
-    n_jobs: int, client: Any, worker_timeout: Any = None
-) -> Callable[[Iterable[Task]], Results]:
+def choose_engine(n_jobs: int, client: Any, worker_timeout: Any = None) -> Engine:
     """A function that runs tasks, and yields each label with its result in any order."""
     if isinstance(n_jobs, bool) or not hasattr(n_jobs, "__index__") or n_jobs == 0 or n_jobs < -1:
         raise ValueError(

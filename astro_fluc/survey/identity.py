@@ -13,23 +13,23 @@ from astro_fluc._version import __version__
 from astro_fluc.lightcurve import Observations
 
 # Every other field of Observations counts, so that a new one cannot be forgotten.
-_UNREAD_BY_METHODS = {"notes", "meta", "given_time"}
+_UNREAD = {"meta", "given_time"}
 _DIGITS = 16  # So many hexadecimal digits are 64 bits, which no change matches by chance.
 
 
-def identity(data: Observations | str) -> dict[str, Any]:
-    """What a saved row holds of its data. The early digest serves an older release that resumes."""
-    return {"digest": _early_digests(data)["digest"], "fields": _field_digests(data)}
-
-
-def _field_digests(data: Observations | str) -> dict[str, str]:
-    """A digest of each column and fact that is known; an object that was unreadable has none."""
-    fields = {} if isinstance(data, str) else vars(data)
+def field_digests(data: Observations | str) -> dict[str, str]:
+    """A digest of each column and fact that is known; an unreadable object has only its note."""
+    fields = {"notes": data} if isinstance(data, str) else vars(data)
     return {
         name: hashlib.sha256(_as_bytes(value)).hexdigest()[:_DIGITS]
         for name, value in fields.items()
-        if value is not None and name not in _UNREAD_BY_METHODS
+        if value is not None and name not in _UNREAD
     }
+
+
+def data_key(row: dict[str, Any]) -> str:
+    """A text that two rows share only if they were made from the same data."""
+    return hashlib.sha256(json.dumps(row["fields"]).encode()).hexdigest()[: 2 * _DIGITS]
 
 
 def change(saved: dict[str, Any], data: Observations | str) -> str:
@@ -40,10 +40,10 @@ def change(saved: dict[str, Any], data: Observations | str) -> str:
         now = _early_digests(data)
         same = all(saved[key] == now.get(key) for key in saved.keys() & {"digest", "positions"})
         return "" if same else f"has changed{doubt}"
-    then, now = saved["fields"], _field_digests(data)
+    then, now = saved["fields"], field_digests(data)
     # A later release may find a column that an earlier one did not look for.
     names = then | now if is_ours or not then else then
-    changed = [name for name in names if then.get(name) != now.get(name)]
+    changed = [name for name in names if name != "notes" and then.get(name) != now.get(name)]
     return f"has changed (in {', '.join(changed)}){doubt}" if changed else ""
 
 

@@ -1,17 +1,14 @@
 """The search of a whole survey."""
 
 import os
-import warnings
-from collections import Counter
-from collections.abc import Generator, Iterator, Mapping
-from contextlib import closing, contextmanager
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from astropy.table import QTable
 
-from astro_fluc.exceptions import DataWarning
 from astro_fluc.io.output import (
     PathLike,
     check_apart,
@@ -20,18 +17,20 @@ from astro_fluc.io.output import (
     explained,
     table_format,
 )
-from astro_fluc.lightcurve.groups import listed
-from astro_fluc.survey.analysis import ChangedInputError, Rows, analyse
-from astro_fluc.survey.checkpoint import MEND, Checkpoint
-from astro_fluc.survey.engines import Task, choose_engine
+from astro_fluc.survey.analysis import analyse
+from astro_fluc.survey.checkpoint import MEND, Checkpoint, locked
+from astro_fluc.survey.engines import Engine, choose_engine
 from astro_fluc.survey.figures import Plots
 from astro_fluc.survey.files import Group
-from astro_fluc.survey.objects import Chunk, Survey, release
+from astro_fluc.survey.objects import Survey, release
+from astro_fluc.survey.repeats import warn_of_repeats
 from astro_fluc.survey.report import Report
+from astro_fluc.survey.resuming import Finished, resumed_chunks, updated_chunks
 from astro_fluc.survey.settings import Settings
 from astro_fluc.survey.shortlist import Shortlist
 from astro_fluc.survey.sources import open_source
-from astro_fluc.survey.table import Collector, check_rank_by, is_ranking, write_results
+from astro_fluc.survey.stored import is_ranking, write_results
+from astro_fluc.survey.table import Collector, rank_rule
 from astro_fluc.units import whole
 
 # Each chunk's worker reads a whole row group or partition, so one is cut into at most this many.
@@ -39,6 +38,7 @@ _READS_OF_A_PART = 16
 # A survey is cut into about 64 chunks, which keeps many workers evenly busy. None has over 100
 # objects, so an interruption loses little, and a stream of unknown length has 16 in each.
 _USUAL_CHUNKS, _LARGEST_CHUNK, _STREAM_CHUNK = 64, 100, 16
+_MEND_UNSAVED = "; mend that and search again, with a checkpoint to keep the work"
 
 
 def search(
@@ -48,12 +48,13 @@ def search(
     id_column: str | None = None,
     group: Group | None = None,
     prior: Mapping[str, float] | None = None,
-    rank_by: str = "score",
+    rank_by: str | None = None,
     use_seeing: bool = True,
     n_jobs: int = 1,
     client: Any = None,
     chunk_size: int | None = None,
     checkpoint: PathLike | None = None,
+    update: bool = False,
     output: PathLike | None = None,
     plots: PathLike | None = None,
     report: PathLike | None = None,
@@ -84,9 +85,9 @@ def search(
         in a file's name, or a function from a `~pathlib.Path` to the identifier.
     prior : dict, optional
         For the centroid method, each kind's weight, as for `LensedFluctuation.classify`.
-    rank_by : {"score", "p_lens"}, optional
-        The order of the table, the plots and the report: by the evidence for a delay, or by the
-        centroid method's probability of a lens, which needs no delay.
+    rank_by : {"p_lens", "score"}, optional
+        The order of the table, the plots and the report. A centroid search is ranked by its
+        probability of a lens, which needs no delay, and any other by the evidence for a delay.
     use_seeing : bool, optional
         If False, ignore each epoch's ``seeing`` and ``limitmag``.
     n_jobs : int, optional
@@ -98,6 +99,9 @@ def search(
         group or HATS partition if that is more.
     checkpoint : path-like, optional
         A folder in which to save finished chunks, and from which to resume.
+    update : bool, optional
+        Bring ``checkpoint`` up to date with data that have changed, analysing only the objects
+        that are new or different. A centroid search gains the column ``p_lens_before``.
     output : path-like, optional
         Also write the table to this ``.ecsv``, ``.fits``, ``.parquet`` or ``.csv`` file.
     plots : path-like, optional
@@ -126,10 +130,12 @@ def search(
         A row for each object, the best one first: ``id``, as text; ``status``, which is
         ``"ok"`` or says why there is no result; the summary columns, with delays in days; ``fdr``,
         the false discovery rate among objects with at most this ``fap``; ``n_epochs``; ``notes``;
-        and ``ra`` and ``dec`` in degrees, masked where they are unknown. The centroid method fills
-        ``kind``, the most probable one; ``p_lens``; and ``expected_lenses``, the number of true
-        lenses to expect among the objects down to this row. If a survey's rows lack the seeing,
-        ``meta["advice"]`` says where to get it.
+        ``ra`` and ``dec`` in degrees; and the median ``magnitude`` in ``magnitude_band``, which is
+        AB if it comes from fluxes. What is unknown is masked. The centroid method fills ``kind``,
+        the most probable one; ``p_lens``; ``expected_lenses``, the number of true lenses to expect
+        among the objects down to this row; and ``log_evidence_lens`` and its like, for each kind
+        against a single quasar. If a survey's rows lack the seeing, ``meta["advice"]`` says where
+        to get it.
 
     Examples
     --------
@@ -141,7 +147,7 @@ def search(
     """
     options |= {"prior": prior, "use_seeing": use_seeing}
     settings = Settings.from_options(method, id_column, options)
-    check_rank_by(rank_by, has_p_lens=method == "centroid")
+    rank_by = rank_rule(rank_by, has_p_lens=method == "centroid")
     engine = choose_engine(n_jobs, client, worker_timeout)
     top = whole("top", top)
     size = None if chunk_size is None else whole("chunk_size", chunk_size, 1)
@@ -151,10 +157,13 @@ def search(
     )
     if known is not None and not report_path:
         raise ValueError("known lenses are marked in the report; give --report (report=) too")
+    if update and not checkpoint_path:
+        raise ValueError("an update keeps its rows in a folder; give --checkpoint (checkpoint=)")
     if table_path:
         table_format(table_path)
         # A run that failed at its plots left its ranking, which is compared when written again.
-        check_writable(table_path, overwrite or bool(checkpoint_path and checkpoint_path.exists()))
+        may_resume = bool(checkpoint_path and checkpoint_path.exists() and not update)
+        check_writable(table_path, overwrite or may_resume)
     for folder in (checkpoint_path, plots_path, report_path):
         check_apart([table_path, folder], ())
     views: list[Plots | Report] = [Plots(plots_path)] if plots_path else []
@@ -170,51 +179,57 @@ def search(
         (own if is_ranking(table_path) else outputs).append(table_path)
     source = open_source(sources, group, settings.options, own, outputs)
     size = size or _usual_size(source)
-    saved = Checkpoint(checkpoint_path, settings, source, size) if checkpoint_path else None
-    resumed = bool(saved and saved.resumed)
-    for view in views:  # An interrupted run may have written some files, which are compared too.
-        check_folder(view.folder)
-        for path in view.files():
-            check_writable(path, overwrite or resumed)
 
     from astro_fluc.survey.progress import ProgressBar  # tqdm is slow to import.
 
-    collector, shortlist = Collector(), Shortlist(top, settings, progress, rank_by)
-    finished = _finished_chunks(source, settings, size, engine, saved)
-    with _resumable(saved), closing(finished), ProgressBar(source.count, progress) as bar:
-        for chunk, rows, is_new in finished:
-            if table_path and is_new:  # No earlier run got as far as the ranking.
-                check_writable(table_path, overwrite)
-            collector.add(row for each in rows for row in each)
-            if views:
-                shortlist.consider(chunk, rows)
-            bar.advance(sum(map(len, rows)), is_new)
+    with _resumable(checkpoint_path):
+        saved = None
+        if checkpoint_path:
+            saved = Checkpoint(checkpoint_path, settings, source, size, update)
+        resumed = bool(saved and saved.resumed and not update)
+        for view in views:  # An interrupted run may have written some files, which are compared.
+            check_folder(view.folder)
+            for path in view.files():
+                check_writable(path, overwrite or resumed)
 
-    _warn_of_repeats(collector.columns["id"])
-    table = collector.table(settings.plain(), rank_by)
-    del collector, source  # Writing needs their memory.
-    advice = MEND if saved else "; mend that and search again, with a checkpoint to keep the work"
-    try:
-        with _resumable(saved):
+        collector, shortlist = Collector(), Shortlist(top, settings, progress, rank_by)
+        finished = _finished_chunks(source, settings, size, engine, saved)
+        with closing(finished), ProgressBar(source.count, progress) as bar:
+            for chunk, rows, is_new in finished:
+                if table_path and is_new:  # No earlier run got as far as the ranking.
+                    check_writable(table_path, overwrite)
+                collector.add(row for each in rows for row in each)
+                if views:
+                    shortlist.consider(chunk, rows)
+                bar.advance(sum(map(len, rows)), is_new)
+
+        warn_of_repeats(collector.columns["id"], "each was searched alone")
+        table = collector.table(settings.plain(), rank_by, update and method == "centroid")
+        del collector, source  # Writing needs their memory.
+        advice = MEND if saved else _MEND_UNSAVED
+        try:
             if table_path:
                 write_results(table, table_path, overwrite, again=resumed)
                 advice += f". The ranking is safe in {table_path}"
             for view in views:
                 view.write(table, shortlist, overwrite)
-    except OSError as error:
-        raise explained(error, after=advice) from error
+        except OSError as error:
+            raise explained(error, after=advice) from error
+        if saved:
+            saved.finish()
     return table
 
 
 @contextmanager
-def _resumable(saved: Checkpoint | None) -> Iterator[None]:
-    """Tell whoever presses Ctrl-C how to go on."""
+def _resumable(checkpoint: Path | None) -> Iterator[None]:
+    """Hold the checkpoint's lock, and tell whoever presses Ctrl-C how to go on."""
     try:
-        yield
-    except KeyboardInterrupt as interrupt:
+        with locked(checkpoint) if checkpoint else nullcontext():
+            yield
+    except (KeyboardInterrupt, SystemError) as interrupt:  # Compiled code raises the second.
         interrupt.add_note(
-            f"run the same search again to resume from {saved.folder}"
-            if saved
+            f"run the same search again to resume from {checkpoint}"
+            if checkpoint
             else "only a search with --output or --checkpoint (checkpoint=) can be resumed"
         )
         raise
@@ -230,44 +245,17 @@ def _usual_size(source: Survey) -> int:
 
 
 def _finished_chunks(
-    source: Survey, settings: Settings, size: int, engine: Any, saved: Checkpoint | None
-) -> Generator[tuple[Chunk, Rows, bool], None, None]:
+    source: Survey, settings: Settings, size: int, engine: Engine, saved: Checkpoint | None
+) -> Finished:
     """Yield each chunk with its rows, and whether they are new, once they are safe on disk."""
     in_place = source.in_place if not saved or saved.in_place else None
     chunks = partial((in_place or source).chunks, saved.chunk_size if saved else size)
-    kept = set()  # The saved chunks of untouched data are taken on trust, without being read.
-    if saved and saved.untouched:
-        for index, chunk in enumerate(chunks()):
-            if (rows := saved.load(index)) is not None:
-                kept.add(index)
-                yield chunk, rows, False
-
-    def tasks() -> Generator[Task, None, None]:
-        count = 0
-        for count, chunk in enumerate(chunks(), 1):
-            if count - 1 not in kept:
-                rows = saved.load(count - 1) if saved else None
-                label: tuple[int, Chunk, bool] = count - 1, chunk, rows is None
-                yield label, partial(analyse, chunk, settings, rows, digests=bool(saved))
-        if saved:
-            saved.check_complete(count)
-
     try:
-        with closing(tasks()) as stream, closing(engine(stream)) as results:
-            for (index, chunk, is_new), rows in results:
-                if saved and is_new:
-                    saved.save(index, rows)
-                yield chunk, rows, is_new
-    except ChangedInputError as reason:
-        raise saved.refusal(reason) if saved else reason from None
+        if saved:
+            run = updated_chunks if saved.is_update else resumed_chunks
+            yield from run(chunks, settings, engine, saved)
+        else:
+            with closing(engine((x, partial(analyse, x, settings)) for x in chunks())) as results:
+                yield from ((chunk, rows, True) for chunk, rows in results)
     finally:
         release()
-
-
-def _warn_of_repeats(ids: list[str]) -> None:
-    if len(set(ids)) < len(ids):
-        repeated = sorted(name for name, count in Counter(ids).items() if count > 1)
-        message = (
-            f"some identifiers have several rows ({listed(repeated)}); each was searched alone"
-        )
-        warnings.warn(message, DataWarning, stacklevel=3)

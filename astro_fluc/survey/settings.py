@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -54,12 +55,17 @@ class Settings:
             rest["rng"] = int(np.random.default_rng(rest["rng"]).integers(2**63))
         return cls(method, reading, cleaning, limits | rest)
 
+    @cached_property
+    def prior(self) -> dict[str, float]:
+        """Each kind's probability before the data."""
+        return check_prior(self.detecting.get("prior"))
+
     def plain(self) -> dict[str, Any]:
         """The settings as they come back from JSON."""
         reading = _take(dict(vars(self.options)), DEFAULTS)
         given = {"method": self.method, **reading, **self.cleaning, **self.detecting}
-        if "prior" in given:  # Weights in the same proportions are the same prior.
-            given["prior"] = check_prior(given["prior"])
+        if "prior" in given:
+            given["prior"] = self.prior
         return json.loads(json.dumps(given, default=lambda value: np.asarray(value).tolist()))
 
     def detect(self, observations: Observations) -> tuple[Prepared, Outcome]:

@@ -15,16 +15,16 @@ from unittest import mock
 
 import numpy as np
 from astropy import units as u
-from astropy.table import Table, vstack
 
 import astro_fluc
 from astro_fluc.cli import main
-from astro_fluc.models import DampedRandomWalk
-from astro_fluc.simulation import Population, regular_cadence
 
 HERE = Path(__file__).resolve().parent
+# Every release searches the same four simulated quasars: as a long table of fluxes, and as a file
+# of magnitudes for each of two bands.
+INPUTS = HERE / "0.1.0"
 SUFFIXES = ("ecsv", "fits", "parquet")
-# The arguments of each interrupted search, with paths from the recorded folder.
+# The arguments of each interrupted search, with paths from INPUTS.
 SEARCHES = {
     "files": {"sources": "curves", "group": r"(q\d)"},
     "table": {"sources": "long.csv", "max_delay": 60},
@@ -113,30 +113,8 @@ def _write_json(path, content):
     Path(path).write_text("{\n" + ",\n".join(lines) + "\n}\n")
 
 
-def _write_inputs():
-    """Four quasars as a long table of fluxes, and as a file of magnitudes for each of two bands."""
-    options = {"cadence": regular_cadence(90), "delay_range": (15, 25) * u.day, "noise": 0.003}
-    source = DampedRandomWalk(100 * u.day, 0.2 * u.mag)
-    curves = Population("daily", 2, 2, source=source, bands={"g": 1, "r": 0.8}, **options)
-    Path("curves").mkdir()
-    Path("curves/q0_empty.csv").touch()
-    parts = []
-    for n, curve in enumerate(curves[index] for index in (0, 2, 1, 3)):
-        flux, error = curve["flux"].value, curve["flux_err"].value
-        rows = {"mjd": curve.time.mjd.round(3), "band": curve["band"]}
-        magnitudes = {"mag": 19 - 2.5 * np.log10(flux), "mag_err": 1.086 * error / flux}
-        table = Table(rows | {name: values.round(4) for name, values in magnitudes.items()})
-        for band in "gr":
-            table[table["band"] == band].write(f"curves/q{n}_{band}.csv")
-        table = Table(rows | {"flux": flux.round(4), "flux_err": error.round(4)})
-        table["object_id"] = f"00{n}"
-        parts.append(table[table["band"] == "g"])
-    vstack(parts).write("long.csv")
-    vstack(parts).write("long.parquet")
-
-
 def _write_results():
-    curves = sources_of("memory", "long.csv")
+    curves = sources_of("memory", INPUTS / "long.csv")
     Path("results").mkdir()
     for suffix in SUFFIXES:
         sources = curves | {"short": curves["000"][:3], "é =1+1": curves["001"]}
@@ -148,7 +126,7 @@ def _write_checkpoints():
     Path("checkpoints").mkdir()
     for name, arguments in SEARCHES.items():
         folder = Path("checkpoints", name)
-        arguments = arguments | {"sources": sources_of(name, arguments["sources"])}
+        arguments = arguments | {"sources": sources_of(name, INPUTS / arguments["sources"])}
         astro_fluc.search(**arguments, checkpoint=folder, chunk_size=2)
         (folder / "chunk-1.json").unlink()
 
@@ -158,6 +136,5 @@ if __name__ == "__main__":
     os.chdir(HERE / astro_fluc.__version__)
     _write_json("names.json", public_names())
     _write_json("flags.json", command_flags())
-    _write_inputs()
     _write_results()
     _write_checkpoints()

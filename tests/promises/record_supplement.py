@@ -12,7 +12,6 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
-from astropy.table import Table
 from astropy.time import Time
 
 import astro_fluc
@@ -22,6 +21,8 @@ HERE = Path(__file__).resolve().parent
 cells = runpy.run_path(str(HERE / "record.py"))["cells"]
 values = runpy.run_path(str(HERE / "record_format.py"))["values"]
 
+# These are simulated: a double, the same without positions, a single, and one beside a star.
+CURVES = HERE / "0.2.0-supplement" / "curves"
 SEARCH = {"method": "centroid", "max_delay": 60, "centroid": "total"}
 DOUBLE = {"delays": [25] * u.day, "mu": [0.6]}
 PLACE = {"separation": 1 * u.arcsec, "position_angle": 70 * u.deg}
@@ -38,22 +39,10 @@ def simulated(rng, **lens):
 
 
 def _write_search():
-    objects = {
-        "a_double": DOUBLE | PLACE | BLUR,
-        "b_no_positions": DOUBLE,
-        "c_single": BLUR,
-        "d_star": {"mimic": "star", "mu": [0.6]} | PLACE | BLUR,
-    }
-    Path("curves").mkdir()
-    for rng, (name, lens) in enumerate(objects.items()):
-        curve = simulated(rng, **lens)
-        table = Table({"mjd": curve.time.mjd} | {x: curve[x] for x in curve.colnames[1:]})
-        table.round({x: 4 if "flux" in x or x == "mjd" else 8 for x in table.colnames})
-        table.write(f"curves/{name}.ecsv")
     for suffix in ("ecsv", "fits", "parquet", "csv"):
-        ranked = astro_fluc.search("curves", **SEARCH, output=f"ranked.{suffix}")
+        ranked = astro_fluc.search(CURVES, **SEARCH, output=f"ranked.{suffix}")
     Path("ranked.json").write_text(json.dumps(cells(ranked)) + "\n")
-    astro_fluc.search("curves", **SEARCH, checkpoint="checkpoint", chunk_size=2)
+    astro_fluc.search(CURVES, **SEARCH, checkpoint="checkpoint", chunk_size=2)
     Path("checkpoint/chunk-1.json").unlink()
 
 

@@ -9,6 +9,8 @@ import pytest
 from astro_fluc import LensedFluctuation, read_lightcurve, search
 from astro_fluc.exceptions import DataError, DataWarning
 
+# The defaults that the changelog announces as changed, under "Upgrading".
+ANNOUNCED = {"astro_fluc:search rank_by", "astro_fluc.survey:search rank_by", "search --rank-by"}
 # Signatures show these only as **options.
 NULLS = {"rng": 0, "max_nulls": 2000}
 RULES = NULLS | {
@@ -73,12 +75,12 @@ def test_a_breach_is_noticed(record, now, broken):
 
 def test_every_name_signature_and_default(release, record):
     then = json.loads((release / "names.json").read_text())
-    broken = {}
+    broken = set()
     for name, parameters in then.items():
         value = pkgutil.resolve_name(name)
-        if parameters is not None and (found := breaches(parameters, record.parameters(value))):
-            broken[name] = found
-    assert broken == {}
+        if parameters is not None:
+            broken |= {f"{name} {each}" for each in breaches(parameters, record.parameters(value))}
+    assert broken - ANNOUNCED == set()
     assert {name for name in then if "." not in name.partition(":")[2]} <= set(
         record.public_names()
     )
@@ -89,7 +91,7 @@ def test_every_flag(release, record):
     assert then.keys() - now.keys() == set()
     for flag, old in then.items():
         new = now[flag]
-        assert new["default"] == old["default"], flag
+        assert new["default"] == old["default"] or flag in ANNOUNCED, flag
         assert new["required"] <= old["required"], flag
         # An argument may come to take several values, but a flag would then swallow what follows.
         widened = "argument" in flag and new["values"] in ("+", "*")
@@ -101,7 +103,7 @@ def test_every_flag(release, record):
 
 @pytest.mark.parametrize("method", OPTIONS)
 def test_every_option_of_a_method_and_its_default(release, record, method):
-    curve = read_lightcurve(release / "long.csv", object_id="000")
+    curve = read_lightcurve(record.INPUTS / "long.csv", object_id="000")
     usual = LensedFluctuation(curve).detect(method)
     spelt = LensedFluctuation(curve).detect(method, **OPTIONS[method])
     assert spelt.settings == usual.settings

@@ -34,15 +34,15 @@ def test_a_ranking_opens_whole(release, record, suffix):
     assert plot_survey(table).get_suptitle() == "5 objects analysed"
 
 
-def test_a_ranking_merges_with_a_new_one(release):
+def test_a_ranking_merges_with_a_new_one(release, record):
     old = read_results(release / "results" / "ranked.ecsv")
-    new = search({"new": release / "curves" / "q0_g.csv"})
+    new = search({"new": record.INPUTS / "curves" / "q0_g.csv"})
     merged = rank_results(vstack([old, new], metadata_conflicts="silent"))
     assert sorted(merged["id"]) == sorted([*old["id"], "new"])
 
 
 def test_results_keep_their_columns_and_units(release, record):
-    now = record.cells(search(release / "long.csv"))
+    now = record.cells(search(record.INPUTS / "long.csv"))
     for name, column in recorded(release, "ranked").items():
         assert now[name]["unit"] == column["unit"]
 
@@ -53,7 +53,8 @@ def begun(request, release, record, tmp_path):
     if request.param == "parquet":
         pytest.importorskip("pyarrow")
     arguments = record.SEARCHES[request.param]
-    sources = record.sources_of(request.param, release / arguments["sources"])
+    own = release / arguments["sources"]  # Release 0.3.0 wrote a Parquet file of another size.
+    sources = record.sources_of(request.param, own if own.exists() else record.INPUTS / own.name)
     folder = shutil.copytree(release / "checkpoints" / request.param, tmp_path / "saved")
     return folder, arguments | {"sources": sources}
 
@@ -87,8 +88,9 @@ def test_a_checkpoint_resumes(release, record, begun):
 
 def test_an_old_checkpoint_still_notices_changed_data(release, record, tmp_path):
     folder = shutil.copytree(release, tmp_path / "copy")
-    path = folder / "curves" / "q1_r.csv"
+    curves = shutil.copytree(record.INPUTS / "curves", tmp_path / "curves")
+    path = curves / "q1_r.csv"
     path.write_bytes(path.read_bytes().replace(b",r,1", b",r,2", 1))
-    arguments = record.SEARCHES["files"] | {"sources": folder / "curves"}
+    arguments = record.SEARCHES["files"] | {"sources": curves}
     with pytest.warns(DataWarning), pytest.raises(ValueError, match="'q1' has changed"):
         search(**arguments, checkpoint=folder / "checkpoints" / "files")

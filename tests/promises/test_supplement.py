@@ -16,7 +16,7 @@ from astro_fluc.survey import rank_results, read_results
 
 HERE = Path(__file__).parent
 RECORDER = runpy.run_path(str(HERE / "record_supplement.py"))
-SEARCH, cells, values = (RECORDER[name] for name in ("SEARCH", "cells", "values"))
+CURVES, SEARCH, cells, values = (RECORDER[name] for name in ("CURVES", "SEARCH", "cells", "values"))
 
 
 @pytest.fixture(params=sorted(path.name for path in HERE.glob("*-supplement")))
@@ -36,11 +36,11 @@ def test_the_ranking_opens_whole_and_can_be_ranked_again(folder, ranked, suffix)
     table = read_results(folder / f"ranked.{suffix}")
     assert set(table["method"]) == {"centroid", "likelihood"}
     assert cells(table[list(ranked)]) == ranked
-    assert cells(rank_results(table[::-1])[list(ranked)]) == ranked
+    assert cells(rank_results(table[::-1], rank_by="score")[list(ranked)]) == ranked
 
 
 def test_it_does_not_merge_with_a_search_by_the_flux(folder):
-    both = [read_results(folder / "ranked.ecsv"), search([folder / "curves" / "c_single.ecsv"])]
+    both = [read_results(folder / "ranked.ecsv"), search([CURVES / "c_single.ecsv"])]
     with pytest.raises(ValueError, match="do not compare"):
         rank_results(vstack(both, metadata_conflicts="silent"))
 
@@ -57,8 +57,8 @@ def test_a_ranking_without_a_checksum_still_shows_damage(folder, tmp_path):
 def test_the_checkpoint_resumes(folder, ranked, tmp_path):
     saved = shutil.copytree(folder / "checkpoint", tmp_path / "saved")
     with pytest.warns(DataWarning, match="was begun by"):
-        resumed = search(folder / "curves", **SEARCH, checkpoint=saved)
-    fresh = search(folder / "curves", **SEARCH)
+        resumed = search(CURVES, **SEARCH, checkpoint=saved)
+    fresh = search(CURVES, **SEARCH)
     for table in (resumed, fresh):
         table.sort("id")
     assert ranked["id"]["values"] == resumed["id"].tolist()
@@ -66,12 +66,32 @@ def test_the_checkpoint_resumes(folder, ranked, tmp_path):
     assert resumed["ra"][0].value == ranked["ra"]["values"][0]
 
 
+def test_an_update_analyses_every_object_again(folder, tmp_path):
+    saved = shutil.copytree(folder / "checkpoint", tmp_path / "saved")
+    updated = search(CURVES, **SEARCH, checkpoint=saved, update=True)
+    fresh = search(CURVES, **SEARCH)
+    assert cells(updated[fresh.colnames]) == cells(fresh)
+    assert updated["p_lens_before"].mask.all()
+
+
+def test_a_search_without_evidences_ranks_by_p_lens_but_takes_no_new_prior(tmp_path):
+    folder, prior = HERE / "0.3.0-supplement", {"single": 1, "lens": 1}
+    table = read_results(folder / "ranked.fits")
+    assert rank_results(table)["p_lens"].tolist() == sorted(table["p_lens"], reverse=True)
+    with pytest.raises(ValueError, match=r"no evidences.*search it again"):
+        rank_results(table, prior=prior)
+    saved = shutil.copytree(folder / "checkpoint", tmp_path / "saved")
+    with pytest.warns(DataWarning), pytest.raises(ValueError, match="no evidences"):
+        search(CURVES, **SEARCH, checkpoint=saved, prior=prior)
+
+
 def test_the_checkpoint_notices_a_changed_position(folder, tmp_path):
     copy = shutil.copytree(folder, tmp_path / "copy")
-    path = copy / "curves" / "a_double.ecsv"
+    curves = shutil.copytree(CURVES, tmp_path / "curves")
+    path = curves / "a_double.ecsv"
     path.write_bytes(path.read_bytes().replace(b" 150.0000", b" 150.0001", 1))
     with pytest.warns(DataWarning), pytest.raises(ValueError, match="'a_double' has changed"):
-        search(copy / "curves", **SEARCH, checkpoint=copy / "checkpoint")
+        search(curves, **SEARCH, checkpoint=copy / "checkpoint")
 
 
 @pytest.mark.parametrize(

@@ -1,11 +1,14 @@
 """A small survey of simulated curves, in memory and in files."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from astropy import units as u
 from astropy.table import Table, vstack
 
 from astro_fluc import search
+from astro_fluc.methods import detection
 from astro_fluc.simulation import Population, regular_cadence
 
 
@@ -53,17 +56,48 @@ def folder(long_table, tmp_path):
 
 @pytest.fixture(scope="session")
 def assert_same():
-    """Compare tables exactly: values, masks and units."""
+    """Compare tables' values, masks and units, exactly unless ``rel`` is given."""
 
     def cells(column):
         values = np.asarray(getattr(column, "unmasked", column)).tolist()
         mask = np.broadcast_to(getattr(column, "mask", False), len(values))
         return [None if masked else value for value, masked in zip(values, mask, strict=True)]
 
-    def compare(found, wanted, names=None):
+    def compare(found, wanted, names=None, rel=0):
         assert names or found.colnames == wanted.colnames
         for name in names or wanted.colnames:
-            assert cells(found[name]) == cells(wanted[name]), name
+            is_rounded = rel and wanted[name].dtype.kind == "f"
+            close = (lambda x: [y and pytest.approx(y, rel) for y in x]) if is_rounded else list
+            assert cells(found[name]) == close(cells(wanted[name])), name
             assert found[name].unit == wanted[name].unit, name
 
     return compare
+
+
+@pytest.fixture(scope="session")
+def assert_as_here(curves, assert_same):
+    """Check another process's search by the ACF. Code that it compiled may round otherwise."""
+    return partial(assert_same, wanted=search(curves, "acf"), rel=1e-9)
+
+
+@pytest.fixture
+def calls(monkeypatch):
+    """Records each detection, and presses Ctrl-C when there have been `limit` of them."""
+
+    class Calls(list):
+        limit = None
+
+    def counted(*args, **options):
+        if len(calls) == calls.limit:
+            raise KeyboardInterrupt
+        calls.append(args)
+        return real(*args, **options)
+
+    calls, real = Calls(), detection.detect
+    monkeypatch.setattr(detection, "detect", counted)
+    return calls
+
+
+@pytest.fixture
+def saved(tmp_path):
+    return {"checkpoint": tmp_path / "saved", "chunk_size": 2}

@@ -71,10 +71,10 @@ def test_an_unfit_worker_is_refused_by_name(cluster, curves, package):
     unread = iter(curves.items())
     with pytest.raises(ImportError, match=f"{said}.*1 of 1 workers"):
         search(unread, "acf", client=cluster.client)
-    assert len(list(unread)) == len(curves)
+    assert len(list(unread)) >= len(curves) - 1  # The first is looked at, to tell its kind.
 
 
-def test_without_workers_it_warns_and_waits(cluster, curves, expected, monkeypatch, assert_same):
+def test_without_workers_it_warns_and_waits(cluster, curves, monkeypatch, assert_as_here):
     def start_one(message, *_):
         seen.append(str(message))
         cluster.add_worker()
@@ -84,7 +84,7 @@ def test_without_workers_it_warns_and_waits(cluster, curves, expected, monkeypat
     with warnings.catch_warnings():
         warnings.filterwarnings("always", "the cluster has no workers")
         warnings.showwarning = start_one
-        assert_same(search(curves, client=cluster.client), expected)
+        assert_as_here(search(curves, "acf", client=cluster.client))
     assert len(seen) == 1 and "--worker-timeout" in seen[0]
 
 
@@ -98,7 +98,7 @@ def test_the_wait_can_be_limited(cluster, folder, capsys):
         search(folder, worker_timeout=5)
 
 
-def test_a_lost_scheduler_says_how_to_resume(cluster, curves, expected, tmp_path, assert_same):
+def test_a_lost_scheduler_says_how_to_resume(cluster, curves, tmp_path, assert_as_here):
     def stream():
         for count, item in enumerate(curves.items()):
             if count == 4:
@@ -108,6 +108,6 @@ def test_a_lost_scheduler_says_how_to_resume(cluster, curves, expected, tmp_path
     cluster.add_worker()
     saved = {"checkpoint": tmp_path / "saved", "chunk_size": 1}
     with pytest.raises(ConnectionError, match=r"lost the Dask scheduler.*resume"):
-        search(stream(), client=cluster.client, **saved)
+        search(stream(), "acf", client=cluster.client, **saved)
     assert len(list(saved["checkpoint"].glob("chunk-*"))) >= 3
-    assert_same(search(iter(curves.items()), **saved), expected)
+    assert_as_here(search(iter(curves.items()), "acf", **saved))

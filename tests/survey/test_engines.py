@@ -12,8 +12,8 @@ from astro_fluc.survey import read_results
 from astro_fluc.survey.engines import choose_engine
 
 
-def test_local_processes(curves, expected, assert_same):
-    assert_same(search(curves, n_jobs=2, chunk_size=3), expected)
+def test_local_processes(curves, assert_as_here):
+    assert_as_here(search(curves, "acf", n_jobs=2, chunk_size=3))
 
 
 def test_workers_have_one_thread_and_input_is_read_as_needed():
@@ -44,15 +44,15 @@ def client():
         yield client
 
 
-def test_the_command_on_a_cluster(client, folder, expected, tmp_path, assert_same):
+def test_the_command_on_a_cluster(client, folder, tmp_path, assert_as_here):
     output = tmp_path / "ranked.ecsv"
-    options = ["--scheduler", client.scheduler.address, "--output", str(output)]
+    options = ["--method", "acf", "--scheduler", client.scheduler.address, "--output", str(output)]
     assert main(["search", str(folder), *options]) == 0
-    assert_same(read_results(output), expected)
+    assert_as_here(read_results(output))
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 8
 
 
-def test_a_cluster_survives_a_dead_worker(client, curves, expected, assert_same):
+def test_a_cluster_survives_a_dead_worker(client, curves, assert_as_here):
     victim = next(iter(client.run(os.getpid).values()))
 
     def stream():
@@ -61,4 +61,4 @@ def test_a_cluster_survives_a_dead_worker(client, curves, expected, assert_same)
                 os.kill(victim, 9)
             yield item
 
-    assert_same(search(stream(), client=client, chunk_size=1), expected)
+    assert_as_here(search(stream(), "acf", client=client, chunk_size=1))

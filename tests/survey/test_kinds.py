@@ -14,7 +14,7 @@ from astro_fluc.models import DampedRandomWalk
 from astro_fluc.survey import rank_results, read_results
 
 EQUAL = {"single": 1, "neighbour": 1, "pair": 1, "lens": 1}
-ADDED = ["kind", "p_lens", "expected_lenses", "flag_codes"]
+ADDED = ["kind", "p_lens", "expected_lenses"]
 
 
 @pytest.fixture(scope="module")
@@ -37,12 +37,12 @@ def mixed():
 
 @pytest.fixture(scope="module")
 def by_score(mixed):
-    return search(mixed | {"broken": None}, "centroid", prior=EQUAL)
+    return search(mixed | {"broken": None}, "centroid", prior=EQUAL, rank_by="score")
 
 
 @pytest.fixture(scope="module")
 def by_p_lens(mixed):
-    table = search(mixed | {"broken": None}, "centroid", prior=EQUAL, rank_by="p_lens")
+    table = search(mixed | {"broken": None}, "centroid", prior=EQUAL)
     assert np.any(np.diff(table["score"][:-1]) > 0)  # Or the two orders could not be told apart.
     return table
 
@@ -81,26 +81,36 @@ def test_the_expected_lenses_follow_the_order(by_score, by_p_lens, assert_same):
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "csv"])
 def test_a_stored_ranking_keeps_its_rule(mixed, by_p_lens, tmp_path, assert_same, suffix):
     path = tmp_path / f"ranked.{suffix}"
-    search(mixed | {"broken": None}, "centroid", prior=EQUAL, rank_by="p_lens", output=path)
+    search(mixed | {"broken": None}, "centroid", prior=EQUAL, output=path)
     assert_same(rank_results(read_results(path)[::-1]), by_p_lens)
 
 
 def test_rows_from_before_the_columns_merge_and_claim_nothing(by_score):
     old = by_score[[name for name in by_score.colnames if name not in ADDED]]
-    assert rank_results(old)["flag_codes"].tolist() == by_score["flag_codes"].tolist()
+    old["id"] = [f"old {name}" for name in old["id"]]
     merged = rank_results(vstack([old[:-1], by_score[:-1]]), rank_by="p_lens")
     assert merged["p_lens"].mask.tolist() == [False] * 4 + [True] * 4
     assert rank_results(merged, rank_by="score")["expected_lenses"].mask[1:].all()
 
 
-def test_a_checkpoint_minds_the_prior_but_not_the_order(mixed, tmp_path):
-    def run(**options):
-        return search({"a": mixed["bare"]}, "centroid", checkpoint=tmp_path, **options)
+def test_a_new_prior_needs_no_new_search(mixed, by_p_lens, saved, calls, assert_same):
+    sources, prior = mixed | {"broken": None}, {"single": 0.9, "pair": 0.09, "lens": 0.01}
+    fresh = search(sources, "centroid", prior=prior, **saved)
+    assert fresh["p_lens"].tolist() != by_p_lens["p_lens"].tolist()
+    calls.clear()
+    compared = ["id", "kind", "p_lens", "expected_lenses"]
+    assert_same(search(sources, "centroid", prior=EQUAL, **saved), by_p_lens, compared)
+    again = rank_results(by_p_lens, prior=prior)
+    assert_same(again, fresh, compared)
+    assert again.meta == fresh.meta and not calls
 
-    run(prior=EQUAL)
-    run(prior=dict.fromkeys(EQUAL, 2), rank_by="p_lens")
-    with pytest.raises(ValueError, match=r"prior was .* and is now the default"):
-        run()
+
+def test_a_new_prior_by_hand(by_p_lens):
+    table = by_p_lens[:1].copy()
+    for kind, evidence in {"neighbour": 2, "pair": 3, "lens": 8}.items():
+        table[f"log_evidence_{kind}"] = np.log([evidence])
+    (row,) = rank_results(table, prior={"single": 4, "neighbour": 5, "pair": 2, "lens": 1})
+    assert (row["kind"], row["p_lens"]) == ("neighbour", pytest.approx(8 / (4 + 10 + 6 + 8)))
 
 
 def test_the_command_and_its_page_follow_p_lens(mixed, by_p_lens, tmp_path, monkeypatch, capsys):
@@ -109,7 +119,7 @@ def test_the_command_and_its_page_follow_p_lens(mixed, by_p_lens, tmp_path, monk
     for name, curve in mixed.items():
         curve.write(f"{name}.ecsv")
     prior = ",".join(f"{kind}=1" for kind in EQUAL)
-    line = f"search . --method centroid --rank-by p_lens --prior {prior} --top 3 --report page"
+    line = f"search . --method centroid --prior {prior} --top 3 --report page"
     assert main(line.split()) == 0
     best, out = by_p_lens[:3], capsys.readouterr().out
     closing = f"Expect {best['expected_lenses'][-1]:.2f} true lenses among the best 3, and"

@@ -18,32 +18,8 @@ import pytest
 from astro_fluc import search, simulate_lightcurve
 from astro_fluc.cli import main
 from astro_fluc.exceptions import DataWarning
-from astro_fluc.methods import detection
 from astro_fluc.models import DampedRandomWalk
 from astro_fluc.survey import read_results
-
-
-@pytest.fixture
-def calls(monkeypatch):
-    """Records each detection, and presses Ctrl-C when there have been `limit` of them."""
-
-    class Calls(list):
-        limit = None
-
-    def counted(*args, **options):
-        if len(calls) == calls.limit:
-            raise KeyboardInterrupt
-        calls.append(args)
-        return real(*args, **options)
-
-    calls, real = Calls(), detection.detect
-    monkeypatch.setattr(detection, "detect", counted)
-    return calls
-
-
-@pytest.fixture
-def saved(tmp_path):
-    return {"checkpoint": tmp_path / "saved", "chunk_size": 2}
 
 
 def test_ctrl_c_costs_one_chunk(curves, expected, saved, calls, assert_same):
@@ -84,7 +60,7 @@ def test_kill_9_and_the_same_command(folder, tmp_path, calls, assert_same):
     calls.clear()
     assert main(command) == 0
     assert len(calls) == 100 - done
-    assert_same(read_results(output), unbroken)
+    assert_same(read_results(output), unbroken, rel=1e-9)
     assert not checkpoint.exists()
 
 
@@ -97,7 +73,7 @@ def test_a_full_disk(folder, expected, saved, monkeypatch, assert_same):
         patch.setattr(os, "fsync", fsync)
         with pytest.raises(OSError, match=r"No space left.*resume"):
             search(folder, **saved)
-    left = sorted(path.name for path in saved["checkpoint"].iterdir())
+    left = sorted(path.name for path in saved["checkpoint"].glob("*.json"))
     assert left == ["chunk-0.json", "chunk-1.json", "search.json"]
     (saved["checkpoint"] / "chunk-1.json").write_text('[[{"id": "0')
     assert_same(search(folder, **saved), expected)
@@ -222,11 +198,33 @@ def test_format_1_stays_readable(tmp_path, calls):
     with pytest.warns(DataWarning, match="begun by astro_fluc 0.0"):
         assert search([curve], "acf", checkpoint=saved)["score"].tolist() == [7.5]
     assert not calls
-    (saved / "search.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(ValueError, match=r"format 2.*upgrade"):
+    (saved / "search.json").write_text(json.dumps({"format": 3}))
+    with pytest.raises(ValueError, match=r"format 3.*upgrade"):
         search([curve], "acf", checkpoint=saved)
 
 
 def test_another_folder_is_not_taken_for_a_checkpoint(curves, folder):
     with pytest.raises(FileExistsError, match="not a checkpoint"):
         search(curves, checkpoint=folder)
+
+
+def test_a_second_search_is_kept_out(curves, saved, assert_same):
+    def stream():
+        """Before any chunk is saved, and again after, another search tries the same folder."""
+        for item in curves.items():
+            with pytest.raises(BlockingIOError, match="another search is using"):
+                search(reversed(curves.items()), "acf", **saved)
+            yield item
+
+    assert_same(search(stream(), "acf", **saved), search(curves, "acf"))
+
+
+def test_a_changed_digit_is_noticed(curves, expected, saved, calls, assert_same):
+    search(curves, **saved)
+    chunk, manifest = saved["checkpoint"] / "chunk-1.json", saved["checkpoint"] / "search.json"
+    chunk.write_text(chunk.read_text().replace('"n_epochs": 200', '"n_epochs": 300', 1))
+    assert_same(search(curves, **saved), expected)
+    assert len(calls) == 8 + 2
+    manifest.write_text(manifest.read_text().replace('"chunk_size": 2', '"chunk_size": 3'))
+    with pytest.raises(ValueError, match=r"search\.json is damaged"):
+        search(curves, **saved)

@@ -43,7 +43,7 @@ def whole_reads(monkeypatch):
 
 
 def test_only_the_workers_read_the_photometry(stored, wanted, whole_reads, assert_same):
-    assert_same(search(stored, "acf", n_jobs=2, chunk_size=3), wanted)
+    assert_same(search(stored, "acf", n_jobs=2, chunk_size=3), wanted, rel=1e-9)
     assert whole_reads == []
     source = open_source(stored, None, Settings.from_options("acf", None, {}).options)
     assert max(len(pickle.dumps(chunk)) for chunk in source.in_place.chunks(8)) < 2000
@@ -143,7 +143,7 @@ def test_a_catalogue_is_read_by_workers_and_resumed_unread(ztf_rows, tmp_path, m
 def test_rows_that_lack_a_newer_column(curves, wanted, tmp_path):
     search(curves, "acf", checkpoint=tmp_path / "saved", chunk_size=8)
     chunk = tmp_path / "saved/chunk-0.json"
-    rows = json.loads(chunk.read_text())
+    rows = json.loads(chunk.read_text())["rows"]
     chunk.write_text(
         json.dumps([[{k: v for k, v in row.items() if k != "n_images"}] for (row,) in rows])
     )

@@ -3,9 +3,10 @@
 import csv
 import shutil
 
+import astropy.units as u
 import numpy as np
 import pytest
-from astropy.table import QTable, vstack
+from astropy.table import QTable, Table, vstack
 
 from astro_fluc import search
 from astro_fluc.exceptions import DataWarning
@@ -41,6 +42,57 @@ def test_searches_can_be_merged(curves, expected, assert_same):
     assert_same(rank_results(vstack([search(items[5:]), search(items[:5])])), expected)
     with pytest.raises(ValueError, match="do not compare"):
         rank_results(vstack([expected, search(items[:1], "acf")]))
+
+
+def test_an_object_in_two_searches_counts_once(curves, expected, assert_same):
+    items = list(curves.items())
+    both = [search(items[3:]), search([*items[:6], ("007", None)])]
+    assert_same(rank_results(vstack(both)), expected)
+    shorter = search({"002": curves["002"][:150]})
+    for both in ([expected, shorter], [shorter, expected]):
+        with pytest.warns(DataWarning, match="002.*the most epochs is kept"):
+            assert_same(rank_results(vstack(both)), expected)
+
+
+def test_different_objects_with_one_name_are_kept(curves, expected):
+    values = [Table(dict(curve.columns)) for curve in curves.values()]
+    with pytest.warns(DataWarning, match="different objects"):
+        assert len(rank_results(vstack([search(values[:3]), search(values[3:5])]))) == 5
+
+    table = expected[[0, 0, 0]]
+    table["ra"], table["dec"] = [0.0001, 359.9999, 0.01] * u.deg, [20, 20, 20] * u.deg
+    with pytest.warns(DataWarning, match="different objects"):
+        assert sorted(rank_results(table)["ra"].value) == [0.01, 359.9999]
+
+
+@pytest.mark.parametrize(
+    ("column", "scale", "unit", "magnitude"),
+    [
+        ("flux", 36.31, u.uJy, 20),  # AB magnitude 0 is 3631 Jy.
+        ("flux", 363.1, u.nJy, 25),
+        ("flux", 100, u.nanomaggy, 17.5),
+        ("mag", 18.5, u.mag, 18.5),
+        ("mag", -11, u.mag, None),
+        ("flux", 100, u.ct, None),
+        ("flux", 100, None, None),
+        ("difference", 36.31, u.uJy, None),
+    ],
+)
+def test_the_median_magnitude(curves, column, scale, unit, magnitude):
+    """The band r has the most epochs, and g is three times as bright."""
+    curve, is_r = curves["002"], np.arange(200) % 4 > 0
+    flux = curve["flux"].value / np.median(curve["flux"].value[is_r]) * np.where(is_r, 1, 3)
+    values = {"flux": scale * flux, "mag": scale - 2.5 * np.log10(flux)}
+    values["difference"] = scale * (flux - np.where(is_r, 0.99, 3))
+    name = "mag" if column == "mag" else "flux"
+    table = Table({"mjd": curve.time.mjd, "band": np.where(is_r, "r", "g"), name: values[column]})
+    table[name].unit = unit
+    table[f"{name}_err"] = np.full(200, 0.002 if name == "mag" else 0.002 * scale)
+    (row,) = search([table], "acf")
+    assert row["status"] == "ok" and row["magnitude"].mask == (magnitude is None)
+    if magnitude:
+        assert row["magnitude"].unmasked.to_value(u.mag) == pytest.approx(magnitude, abs=1e-3)
+        assert row["magnitude_band"] == "r"
 
 
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "parquet"])
@@ -86,19 +138,18 @@ def test_a_rerun_removes_our_stale_figures_and_no_others(curves, tmp_path):
     assert left == {"candidate_001", "candidate_009", "candidate_notes", "survey"}
 
 
-@pytest.mark.parametrize("suffix", ["ecsv", "fits", "parquet"])
+@pytest.mark.parametrize("suffix", ["fits", "parquet"])
 def test_a_damaged_ranking_is_refused(curves, tmp_path, suffix):
     if suffix == "parquet":
         pytest.importorskip("pyarrow")
     path = tmp_path / f"ranked.{suffix}"
     score = search(curves, "acf", output=path)["score"][0]
     whole = path.read_bytes()
-    stored = {"ecsv": str(score).encode(), "fits": np.array(score, ">f8").tobytes()}
-    number = stored.get(suffix, np.array(score, "<f8").tobytes())
+    number = np.array(score, ">f8" if suffix == "fits" else "<f8").tobytes()
     at = whole.index(number) + 3
     changed = whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :]
-    last_line = whole.rindex(b"\n", 0, -1) + 1 if suffix == "ecsv" else -2880
-    for damaged in (changed, whole[:at], whole[:last_line], whole[:100], b""):
+    other_unit = [whole.replace(b"= 'd     ", b"= 'h     ", 1)] * (suffix == "fits")
+    for damaged in (changed, *other_unit, whole[:at], whole[:-2880], whole[:100], b""):
         path.write_bytes(damaged)
         with pytest.raises(ValueError, match="is damaged"):
             read_results(path)
@@ -108,6 +159,12 @@ def test_a_damaged_ranking_is_refused(curves, tmp_path, suffix):
         path, overwrite=True
     )
     assert len(read_results(path)) == 3
+
+
+def test_text_may_be_edited(curves, tmp_path):
+    search(curves, "acf", output=(path := tmp_path / "ranked.ecsv"))
+    path.write_text(path.read_text().replace("\n003 ", "\nJ1234 "))
+    assert "J1234" in read_results(path)["id"]
 
 
 def test_the_best_objects_are_the_ones_plotted(curves, expected, tmp_path, monkeypatch):
