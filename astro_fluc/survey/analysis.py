@@ -13,7 +13,7 @@ from astro_fluc.lightcurve import Observations, Prepared
 from astro_fluc.lightcurve.brightness import JANSKY_AT_AB_ZERO
 from astro_fluc.lightcurve.positions import NEGATIVE_SHARE
 from astro_fluc.results.tables import SUMMARY_COLUMNS, summary_values
-from astro_fluc.survey.identity import change, data_key, field_digests
+from astro_fluc.survey.identity import data_key, early_digests, field_digests
 from astro_fluc.survey.objects import Chunk, Item
 from astro_fluc.survey.settings import Settings
 from astro_fluc.survey.weighing import EVIDENCES, weigh
@@ -34,10 +34,6 @@ _MAX_STATUS = 300  # A column of text is as wide as its longest cell, so an erro
 _OBJECTS_READ_AHEAD = 8
 
 
-class ChangedInputError(ValueError):
-    """The objects are not those whose rows were saved."""
-
-
 def analyse(chunk: Chunk, settings: Settings, known: Mapping[str, Row] | None = None) -> Rows:
     """Each object's row. For a checkpoint, ``known`` has the rows of data that need no analysis."""
 
@@ -50,13 +46,14 @@ def analyse(chunk: Chunk, settings: Settings, known: Mapping[str, Row] | None = 
     return [[row(*item) for item in items] for items in _read_ahead(chunk)]
 
 
-def identify(chunk: Chunk) -> Rows:
-    """Each object's name and the digests of its data, without any analysis."""
-    return [[_identity(*item) for item in read()] for read in chunk]
+def identify(chunk: Chunk, early: bool) -> Rows:
+    """Each object's name and the digests of its data, with the ``early`` kind if asked."""
+    return [[_identity(*item, early) for item in read()] for read in chunk]
 
 
-def _identity(name: str, data: Observations | str) -> Row:
-    return {"id": _escaped(name), "fields": field_digests(data)}
+def _identity(name: str, data: Observations | str, early: bool = False) -> Row:
+    identity = {"id": _escaped(name), "fields": field_digests(data)}
+    return identity | early_digests(data) if early else identity
 
 
 def _read_ahead(chunk: Chunk) -> Iterator[list[Item]]:
@@ -124,17 +121,3 @@ def _escaped(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(c if c.isprintable() else c.encode("unicode_escape").decode() for c in text)
-
-
-def unchanged(chunk: Chunk, saved: Rows) -> Rows:
-    """The saved rows, once the chunk is found to hold the same data."""
-    before = [row for rows in saved for row in rows]
-    now = [(_escaped(name), data) for read in chunk for name, data in read()]
-    for row, (name, data) in zip(before, now, strict=False):
-        if row["id"] != name:
-            raise ChangedInputError(f"the object {name!r} stands where {row['id']!r} did")
-        if difference := change(row, data):
-            raise ChangedInputError(f"the light curve of {name!r} {difference}")
-    if len(before) != len(now) or len(saved) != len(chunk):
-        raise ChangedInputError("the number of objects has changed")
-    return saved

@@ -60,7 +60,7 @@ class Checkpoint:
             "finished": 0,
         }
         self._manifest, self.resumed = self._now, (folder / _MANIFEST).exists()
-        self._started, self.is_update = self.resumed and not update, self.resumed and update
+        self._started = self.resumed and not update
         if self.resumed:
             saved = self._read_manifest()
             self._check_settings(saved["settings"])
@@ -84,6 +84,11 @@ class Checkpoint:
     def untouched(self) -> bool:
         """Whether the stored data are known to be as they were, without reading them."""
         return self.in_place and self._manifest["stamp"] == self._now["stamp"]
+
+    @property
+    def has_early_digests(self) -> bool:
+        """Whether rows may be known only by the digests of releases up to 0.2.0."""
+        return self._manifest["format"] == 1
 
     def load(self, index: int) -> Rows | None:
         """A chunk's rows; None if it has yet to be done, or must be done again."""

@@ -15,6 +15,7 @@ from astro_fluc.lightcurve import Observations
 # Every other field of Observations counts, so that a new one cannot be forgotten.
 _UNREAD = {"meta", "given_time"}
 _DIGITS = 16  # So many hexadecimal digits are 64 bits, which no change matches by chance.
+_EARLY = {"digest": "its photometry", "positions": "its positions"}
 
 
 def field_digests(data: Observations | str) -> dict[str, str]:
@@ -32,19 +33,28 @@ def data_key(row: dict[str, Any]) -> str:
     return hashlib.sha256(json.dumps(row["fields"]).encode()).hexdigest()[: 2 * _DIGITS]
 
 
-def change(saved: dict[str, Any], data: Observations | str) -> str:
-    """How the data differ from those of a saved row, in words; empty if they do not."""
-    is_ours = saved["version"] == __version__
-    doubt = "" if is_ours else ", or this release reads it differently"
+def change(saved: list[list[Any]], found: list[list[Any]]) -> str:
+    """How the objects found in a chunk differ from its saved rows, in words, if they do."""
+    before, after = ([row for each in rows for row in each] for rows in (saved, found))
+    for then, now in zip(before, after, strict=False):
+        if then["id"] != now["id"]:
+            return f"the object {now['id']!r} stands where {then['id']!r} did"
+        if names := _changed_fields(then, now):
+            doubt = ", or this release reads it differently" * (then["version"] != __version__)
+            return f"the light curve of {now['id']!r} has changed (in {', '.join(names)}){doubt}"
+    is_same = (len(before), len(saved)) == (len(after), len(found))
+    return "" if is_same else "the number of objects has changed"
+
+
+def _changed_fields(saved: dict[str, Any], found: dict[str, Any]) -> list[str]:
     if "fields" not in saved:
-        now = _early_digests(data)
-        same = all(saved[key] == now.get(key) for key in saved.keys() & {"digest", "positions"})
-        return "" if same else f"has changed{doubt}"
-    then, now = saved["fields"], field_digests(data)
+        return [
+            name for key, name in _EARLY.items() if key in saved and saved[key] != found.get(key)
+        ]
+    then, now = saved["fields"], found["fields"]
     # A later release may find a column that an earlier one did not look for.
-    names = then | now if is_ours or not then else then
-    changed = [name for name in names if name != "notes" and then.get(name) != now.get(name)]
-    return f"has changed (in {', '.join(changed)}){doubt}" if changed else ""
+    names = then | now if saved["version"] == __version__ or not then else then
+    return [name for name in names if name != "notes" and then.get(name) != now.get(name)]
 
 
 def _as_bytes(value: Any) -> bytes:
@@ -55,7 +65,7 @@ def _as_bytes(value: Any) -> bytes:
     return "\n".join(map(str, value.tolist())).encode(errors="replace")
 
 
-def _early_digests(data: Observations | str) -> dict[str, str]:
+def early_digests(data: Observations | str) -> dict[str, str]:
     """What releases up to 0.2.0 stored: one digest of the photometry, and one with positions."""
     digest = hashlib.sha256()
     if isinstance(data, str):

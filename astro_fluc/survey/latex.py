@@ -71,11 +71,14 @@ def _cells(row: dict[str, Any]) -> list[str]:
         magnitude += f" ({escaped(row['magnitude_band'])})"
     if not isnan(row["separation_err"]):
         separation = rf"${separation} \pm {row['separation_err']:.2f}$"
-    if row["verdict"] == "none" or isnan(row["delay"]):
+    has_delay = row["verdict"] != "none" and not isnan(row["delay"])
+    if not has_delay:
         delay = _NO_VALUE
     elif row["delay_lo"] < row["delay_hi"]:
         delay = f"${with_errors(row['delay'], row['delay_lo'], row['delay_hi'])}$"
     else:
         delay = f"${row['delay']:.1f}$"
-    geometry = separation, number("position_angle", ".0f"), number("mu", ".2f")
+    # Without a separation, mu is only that of the best delay, however poor that is.
+    ratio = number("mu", ".2f") if has_delay or not isnan(row["separation"]) else _NO_VALUE
+    geometry = separation, number("position_angle", ".0f"), ratio
     return [escaped(row["id"]), *place, magnitude, number("p_lens", ".3f"), *geometry, delay]

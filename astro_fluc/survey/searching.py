@@ -25,7 +25,7 @@ from astro_fluc.survey.files import Group
 from astro_fluc.survey.objects import Survey, release
 from astro_fluc.survey.repeats import warn_of_repeats
 from astro_fluc.survey.report import Report
-from astro_fluc.survey.resuming import Finished, resumed_chunks, updated_chunks
+from astro_fluc.survey.resuming import Finished, saved_chunks
 from astro_fluc.survey.settings import Settings
 from astro_fluc.survey.shortlist import Shortlist
 from astro_fluc.survey.sources import open_source
@@ -252,8 +252,7 @@ def _finished_chunks(
     chunks = partial((in_place or source).chunks, saved.chunk_size if saved else size)
     try:
         if saved:
-            run = updated_chunks if saved.is_update else resumed_chunks
-            yield from run(chunks, settings, engine, saved)
+            yield from saved_chunks(chunks, settings, engine, saved)
         else:
             with closing(engine((x, partial(analyse, x, settings)) for x in chunks())) as results:
                 yield from ((chunk, rows, True) for chunk, rows in results)

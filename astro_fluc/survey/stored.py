@@ -102,9 +102,9 @@ def _read_checked(path: PathLike, format: str) -> Table:
 def _verify_fits(file: BinaryIO) -> None:
     from astropy.io import fits
 
-    with warnings.catch_warnings(), fits.open(file, memmap=False) as hdus:
-        warnings.simplefilter("error", AstropyWarning)  # A file that is cut short only warns.
-        primary, table = hdus
+    # A file that is cut short only warns.
+    strict = warnings.catch_warnings(action="error", category=AstropyWarning)
+    with strict, fits.open(file, memmap=False) as (primary, table):
         # If astropy reads a table and writes it again, it keeps the table's stale checksum. It
         # gives the primary header none, so such a file is not taken for a damaged one.
         if "CHECKSUM" in primary.header and table.verify_checksum() != 1:

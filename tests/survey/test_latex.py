@@ -24,6 +24,7 @@ def ranking(expected):
     first |= {"delay_lo": 24.0 * u.day, "delay_hi": 26.5 * u.day}
     for name, value in first.items():
         table[name] = value * np.array([1, np.nan, np.nan, np.nan])
+    table["mu"][1] = 0.3
     table["delay"] = [25, 33, 44, np.nan] * u.day
     return table
 

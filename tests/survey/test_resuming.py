@@ -211,7 +211,9 @@ def test_another_folder_is_not_taken_for_a_checkpoint(curves, folder):
 def test_a_second_search_is_kept_out(curves, saved, assert_same):
     def stream():
         """Before any chunk is saved, and again after, another search tries the same folder."""
-        for item in curves.items():
+        first, *others = curves.items()
+        yield first
+        for item in others:
             with pytest.raises(BlockingIOError, match="another search is using"):
                 search(reversed(curves.items()), "acf", **saved)
             yield item
