@@ -17,7 +17,7 @@ from scipy.special import softmax
 
 from astro_fluc import LensedFluctuation
 from astro_fluc.exceptions import DataError
-from astro_fluc.methods.evidence.kinds import USUAL_PRIOR
+from astro_fluc.methods.scene.kinds import USUAL_PRIOR
 from astro_fluc.simulation import Population
 
 KINDS = list(USUAL_PRIOR)

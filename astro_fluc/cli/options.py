@@ -6,8 +6,8 @@ from contextlib import suppress
 from typing import Any
 
 from astro_fluc.methods.detection import METHODS
-from astro_fluc.methods.evidence.kinds import USUAL_PRIOR
 from astro_fluc.methods.paper.selection import Rules
+from astro_fluc.methods.scene.kinds import USUAL_PRIOR
 from astro_fluc.survey.settings import DELAY_LIMITS
 from astro_fluc.units import plain_options
 

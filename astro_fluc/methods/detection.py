@@ -6,7 +6,6 @@ from itertools import count
 from typing import Any, NamedTuple
 
 from astro_fluc.methods import detector
-from astro_fluc.methods.evidence.kinds import check_prior
 from astro_fluc.methods.flux.false_alarms import Watcher, check_max_nulls
 from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.outcome import Outcome
@@ -14,6 +13,7 @@ from astro_fluc.methods.paper import published
 from astro_fluc.methods.paper.calibration import Measure, calibrate
 from astro_fluc.methods.paper.scan import positive
 from astro_fluc.methods.rows import Floats, Photometry
+from astro_fluc.methods.scene.kinds import check_prior
 
 _SAMPLING = ("rng", "max_nulls")
 
@@ -63,8 +63,8 @@ _RULE_OPTIONS = (*published.OPTIONS, "significance", *_SAMPLING)
 METHODS = {
     "fluctuation": Method(partial(_by_rules, "fluctuation"), ("mu", *_RULE_OPTIONS)),
     "acf": Method(partial(_by_rules, "acf"), ("derivative", *_RULE_OPTIONS)),
-    "likelihood": Method(partial(detector.detect, "likelihood"), _SAMPLING),
-    "centroid": Method(partial(detector.detect, "centroid"), (*_SAMPLING, "prior")),
+    "likelihood": Method(detector.by_flux, _SAMPLING),
+    "centroid": Method(detector.by_scene, (*_SAMPLING, "prior")),
 }
 MOST_TRUSTED_FIRST = ("centroid", "likelihood", "fluctuation", "acf")
 

@@ -1,4 +1,4 @@
-"""One detector, for the flux with or without its positions: from a light curve to its outcome."""
+"""The likelihood and centroid methods, and `classify`: from a light curve to its outcome."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -8,14 +8,9 @@ import numpy as np
 
 from astro_fluc.exceptions import PositionError
 from astro_fluc.methods import cautions
-from astro_fluc.methods.blend.positions import has_scale
 from astro_fluc.methods.delays import Grid, check_delay_count
-from astro_fluc.methods.evidence.evidence import Evidence
-from astro_fluc.methods.evidence.kinds import check_prior
-from astro_fluc.methods.evidence.motion import TEMPERING, JointStatistic, Separation
-from astro_fluc.methods.evidence.templates import TEMPLATE_RATIOS
 from astro_fluc.methods.flags import Flag, raised
-from astro_fluc.methods.flux import mimics, quads
+from astro_fluc.methods.flux import quads
 from astro_fluc.methods.flux.false_alarms import (
     VERDICTS,
     FalseAlarms,
@@ -25,25 +20,20 @@ from astro_fluc.methods.flux.false_alarms import (
 )
 from astro_fluc.methods.flux.nuisance import MOONLIGHT
 from astro_fluc.methods.flux.nulls import Nulls
-from astro_fluc.methods.flux.peaks import (
-    DOMINANT,
-    Peak,
-    find_peaks,
-    log_mean_exp,
-    overall_interval,
-)
+from astro_fluc.methods.flux.peaks import DOMINANT, Peak, find_peaks, log_mean_exp, overall_interval
 from astro_fluc.methods.flux.statistic import RATIOS, TYPICAL_RATIOS, Statistic
+from astro_fluc.methods.flux.veto import veto
 from astro_fluc.methods.outcome import Outcome
-from astro_fluc.methods.posterior.refining import refine
-from astro_fluc.methods.rows import Floats, Photometry, median
+from astro_fluc.methods.rows import Floats, Photometry
+from astro_fluc.methods.scene import delay
+from astro_fluc.methods.scene.kinds import Kinds, check_prior
 
 _TYPICAL_PEAK = 5  # The peak of a marginal lens is this many trial delays wide.
 _MAP_DELAYS = 12  # The default table of sensitivities has about one delay in ten days.
 _BLIND = 0.03  # At so low a sensitivity, lenses pass hardly more often than unlensed sources.
 
 
-def detect(
-    method: str,
+def by_flux(
     photometry: Photometry,
     min_delay: float | None = None,
     max_delay: float | None = None,
@@ -54,61 +44,77 @@ def detect(
     always_classify: bool = False,
     watch: Watcher | None = None,
 ) -> Outcome:
-    """Compare a lens with the best unlensed model, and find how often chance does as well.
-
-    The outcome has ``kinds`` if the positions are used, or with ``always_classify``.
-    """
-    evidence = Evidence(photometry, min_delay, max_delay, positions=method == "centroid")
-    flux, statistic = evidence.flux, evidence.joint or evidence.flux
-    nulls = Nulls(flux, evidence.joint, own_stream(rng, flux.echoes.slope))
-    alarms = FalseAlarms(nulls.draw, statistic.score, max_nulls, watch)
-    curve = log_mean_exp(statistic.log_ratios, 0)
+    """Compare a lens's echo with the unlensed model, and find how often chance does as well."""
+    kinds = Kinds(photometry, min_delay, max_delay, positions=False)
+    flux = kinds.flux
+    nulls = Nulls(flux, own_stream(rng, flux.echoes.slope))
+    alarms = FalseAlarms(nulls.draw, flux.score, max_nulls, watch)
+    curve, peaks = (
+        log_mean_exp(flux.log_ratios, 0),
+        find_peaks(flux.delays, RATIOS, flux.log_ratios),
+    )
     found = alarms.fap < VERDICTS["possible"]
     # A weaker peak is wider than a step, and too doubtful to have its images counted.
-    clear = alarms.fap < VERDICTS["probable"]
-    log_posterior, peaks = _peaks(evidence, curve, clear)
-    objection = mimics.veto(flux.unlensed, peaks[0].delay) if found else None
+    if clear := alarms.fap < VERDICTS["probable"]:
+        peaks[0] = flux.sharpen(peaks[0])
+    objection = veto(flux.unlensed, peaks[0].delay) if found else None
     found = found and not objection
-
-    separation = evidence.joint and evidence.joint.separation(log_posterior, peaks[0])
-    if evidence.joint:
-        images = _images(peaks, 4 if found and evidence.kinds.plane.is_quad else 1 + found)
-        if separation and clear and images.n_images == 2 and separation.is_measured:
-            refined, length = refine(evidence, peaks[0], separation)
-            images = _images([refined, *peaks[1:]], 2)
-            separation = separation._replace(distance=length)
-    else:
-        images = _counted_echoes(flux, peaks) if found and clear else _images(peaks, 1 + found)
-    best = images.peaks[0]
-    weak = {"rival_delay": best.probability < DOMINANT, "blind": statistic.sensitivity < _BLIND}
-    lift = curve.max() - statistic.score if found else np.log(max(len(curve) / _TYPICAL_PEAK, 1))
+    images = _counted_echoes(flux, peaks) if found and clear else _images(peaks, 1 + found)
+    lift = curve.max() - flux.score if found else np.log(max(len(curve) / _TYPICAL_PEAK, 1))
     outcome = Outcome(
-        method,
-        verdict(alarms.fap),
-        delay=best.delay,
-        delay_lo=images.interval[0],
-        delay_hi=images.interval[1],
-        score=statistic.score,
+        "likelihood",
+        score=flux.score,
         fap=alarms.fap,
-        sensitivity=statistic.sensitivity,
-        mu=best.mu,
-        n_images=images.n_images,
-        flags=(
-            *photometry.flags,
-            *cautions.about_delay(best.delay, flux.delays, flux.unlensed.rows.time),
-            *cautions.about_fit(flux.unlensed),
-            *(raised(weak) if found else ()),
-            *images.doubts,
-        ),
-        candidates=images.columns,
+        sensitivity=flux.sensitivity,
+        mu=images.peaks[0].mu,
         curve={"delay": flux.delays, "score": curve},
-        settings=_settings(evidence) | alarms.settings(rng, float(lift)),
+        settings=alarms.settings(rng, float(lift)),
+        kinds=kinds.table(check_prior(prior), not objection) if always_classify else {},
     )
-    if evidence.joint and separation:
-        outcome = _with_motion(outcome, evidence, evidence.joint, separation)
-    if evidence.joint or always_classify:
-        outcome = replace(outcome, kinds=evidence.table(check_prior(prior), objection))
-    return _withheld(outcome, objection) if objection else outcome
+    return _completed(outcome, kinds, images, objection)
+
+
+def by_scene(
+    photometry: Photometry,
+    min_delay: float | None = None,
+    max_delay: float | None = None,
+    *,
+    rng: Any = 0,
+    max_nulls: int = 2000,
+    prior: Mapping[str, float] | None = None,
+    watch: Watcher | None = None,
+) -> Outcome:
+    """Compare a lens with the likeliest other kind of object, by all that the rows hold.
+
+    Nothing is drawn at random. A search passes ``rng`` and ``max_nulls`` for its objects that have
+    no positions, and those go to `by_flux`.
+    """
+    kinds = Kinds(photometry, min_delay, max_delay, positions=True)
+    found = delay.measure(kinds, min_delay or 0.0)
+    objection = kinds.objection
+    is_lens = found.fap < VERDICTS["possible"] and not objection
+    is_quad = is_lens and kinds.stays and kinds.candidate.is_quad
+    table = kinds.table(check_prior(prior), not objection)
+    kind = "lens" if is_lens else table["kind"][table["probability"].argmax()]
+    (mu, _), (separation, error), (angle, _) = kinds.geometry(kind)
+    outcome = Outcome(
+        "centroid",
+        score=found.score,
+        fap=found.fap,
+        sensitivity=delay.sensitivity(kinds),
+        mu=mu,
+        separation=separation,
+        separation_err=error,
+        position_angle=angle,
+        flags=(*cautions.about_scene(kinds, found, is_lens), *raised({"second_delay": is_quad})),
+        curve=found.curve,
+        settings=delay.settings(kinds, found, rng, max_nulls),
+        motion=delay.motion_along(kinds, found.peaks[0].delay),
+        kinds=table,
+    )
+    return _completed(
+        outcome, kinds, _images(found.peaks, 4 if is_quad else 1 + is_lens), objection
+    )
 
 
 class Classification(NamedTuple):
@@ -125,20 +131,19 @@ def classify(photometry: Photometry, prior: Mapping[str, float] | None) -> Class
     """Weigh the kinds of object, with the positions if they can be used."""
     chances, untested = check_prior(prior), []
     try:
-        evidence = Evidence(photometry, positions=True)
+        kinds = Kinds(photometry, positions=True)
     except PositionError as error:
-        evidence = Evidence(photometry)
+        kinds = Kinds(photometry, positions=False)
         untested.append(f"whether the centroid moves could not be tested: {error.cause}")
-    if not evidence.response:
+    if not kinds.look.light.placed.has_seeing:
         untested.append("whether the light is extended could not be tested: there is no seeing")
-    flags = [*photometry.flags, *cautions.about_fit(evidence.flux.unlensed)]
-    statistic = evidence.joint or evidence.flux
-    best = statistic.delays[log_mean_exp(statistic.log_ratios, 0).argmax()]
-    objection = mimics.veto(evidence.flux.unlensed, best) if statistic.score > 0 else None
-    flags += filter(None, [objection])
-    settings = _settings(evidence) | {"prior": chances}
-    columns = evidence.table(chances, objection)
-    return Classification(columns, bool(evidence.joint), untested, flags, settings)
+    flags = [*photometry.flags, *cautions.about_fit(kinds.flux.unlensed)]
+    flags += filter(None, [kinds.objection])
+    columns, settings = (
+        kinds.table(chances, not kinds.objection),
+        _settings(kinds) | {"prior": chances},
+    )
+    return Classification(columns, bool(kinds.look.motion), untested, flags, settings)
 
 
 def sensitivity_map(
@@ -155,25 +160,12 @@ def sensitivity_map(
         raise ValueError("delays must hold positive delays")
     check_delay_count(len(delays) * len(mu))
     ends = np.r_[delays, grid.delays]
-    flux = Evidence(photometry, ends.min(), ends.max()).flux
+    flux = Kinds(photometry, ends.min(), ends.max(), positions=False).flux
     return {
         "delay": np.repeat(delays, len(mu)),
         "mu": np.tile(mu, len(delays)),
         "sensitivity": flux.sensitivities(delays, mu).ravel(),
     }
-
-
-def _peaks(evidence: Evidence, curve: Floats, clear: bool) -> tuple[Floats, list[Peak]]:
-    """The log posterior of the flux ratio (rows) and the delay, and its peaks."""
-    flux, joint = evidence.flux, evidence.joint
-    if joint is None:
-        best, *others = find_peaks(flux.delays, RATIOS, flux.log_ratios)
-        return flux.log_ratios, [flux.sharpen(best) if clear else best, *others]
-    # The templates' own errors widen the interval, and the seeing's hint of the size narrows it.
-    heights = evidence.kinds.by_delay[:, : len(flux.delays)] + joint.log_prior
-    heights -= (1 - TEMPERING) * joint.positions
-    peaks = find_peaks(flux.delays, TEMPLATE_RATIOS, heights)
-    return heights, [x._replace(score=float(np.interp(x.delay, flux.delays, curve))) for x in peaks]
 
 
 class _Images(NamedTuple):
@@ -215,28 +207,34 @@ def _counted_echoes(flux: Statistic, peaks: list[Peak]) -> _Images:
     return _Images(4, pairs, len(pairs), (pairs[0].delay_lo, pairs[0].delay_hi), ends, doubts)
 
 
-def _with_motion(
-    outcome: Outcome, evidence: Evidence, joint: JointStatistic, separation: Separation
-) -> Outcome:
-    """Add what the positions say of the images' places, or of what else moves them."""
-    scaled = has_scale(evidence.photometry)
-    found, flags = outcome.n_images > 1, [*raised({"no_total_flux": not scaled}), *outcome.flags]
-    if found:
-        flags += mimics.about_lens(joint, separation, outcome.n_images == 4)
-    if outcome.fap >= VERDICTS["probable"]:
-        flags += mimics.resemblances(joint, evidence.kinds)
-    if not evidence.response and mimics.follows_seeing(joint):
-        # The templates are built from a flux that the seeing has scrambled: they promise nothing.
-        flags += raised({"follows_seeing": True})
-        outcome = replace(outcome, sensitivity=min(outcome.sensitivity, joint.flux.sensitivity))
-    if found and separation.is_measured:
-        length = (separation.distance or separation.length) if scaled else np.nan
-        outcome = replace(outcome, separation=length, position_angle=separation.angle)
-    return replace(outcome, flags=tuple(flags), motion=joint.motion_along(separation))
+def _completed(outcome: Outcome, kinds: Kinds, images: _Images, objection: Flag | None) -> Outcome:
+    """Add the verdict, the delays, the cautions and the settings, which both methods give alike."""
+    best, unlensed, flags = (
+        images.peaks[0],
+        kinds.flux.unlensed,
+        [*kinds.corrected.photometry.flags],
+    )
+    if images.n_images > 1:
+        flags += cautions.about_delay(best.delay, outcome.curve["delay"], unlensed.rows.time)
+        flags += raised(
+            {"rival_delay": best.probability < DOMINANT, "blind": outcome.sensitivity < _BLIND}
+        )
+    outcome = replace(
+        outcome,
+        verdict=verdict(outcome.fap),
+        delay=best.delay,
+        delay_lo=images.interval[0],
+        delay_hi=images.interval[1],
+        n_images=images.n_images,
+        flags=(*flags, *cautions.about_fit(unlensed), *images.doubts, *outcome.flags),
+        candidates=images.columns,
+        settings=_settings(kinds) | outcome.settings,
+    )
+    return _withheld(outcome, objection) if objection else outcome
 
 
-def _settings(evidence: Evidence) -> dict[str, Any]:
-    unlensed, astrometry = evidence.flux.unlensed, evidence.photometry.astrometry
+def _settings(kinds: Kinds) -> dict[str, Any]:
+    unlensed, corrected = kinds.flux.unlensed, kinds.corrected
     grid = unlensed.grid
     settings = {
         "min_delay": float(grid.delays[0]),
@@ -249,12 +247,9 @@ def _settings(evidence: Evidence) -> dict[str, Any]:
         "flicker": unlensed.jitter_over_errors > 1,
         "periods": [float(1 / frequency) for frequency in unlensed.frequencies],
     }
-    if response := evidence.response:
-        settings |= {"seeing": response.median, "seeing_slope": float(response.slope.value[0])}
-    if evidence.joint and astrometry:
-        motion = evidence.joint.motion
-        settings |= {"centroid": astrometry.kind, "position_noise": median(motion.rows.error)}
-        settings |= {"wander": motion.wander, "flux_score": evidence.flux.score}
+    if corrected.regression:
+        seeing = float(np.nanmedian(corrected.photometry["seeing"]))
+        settings |= {"seeing": seeing, "seeing_slope": corrected.slope}
     return settings
 
 

@@ -18,10 +18,9 @@ _WORDING = {
         "fitted_flux_alone": "the flux alone was fitted: {cause}",
         "no_total_flux": "the total flux is unknown, and with it the separation",
         "periodic": "the light curve has a periodic signal, which was taken out",
-        "in_step": (
-            "the centroid moves in step with the flux, as beside a steady star or host galaxy"
-        ),
-        "wander": "the centroid wanders along one line, as for a pair of quasars or a missed lens",
+        "in_step": "one point varies beside steady light, as of a star or a host galaxy",
+        "wander": "two points vary independently, as for a pair of quasars or a very long delay",
+        "unmeasured_delay": "two points vary alike, but the data do not fix the delay between them",
         "three_arrivals": "only three of the four arrival times can be told apart",
         "unordered_quad": "the pair delays do not fix four arrival times",
         "unknown_sign": "the flux alone cannot tell the delay's sign",
@@ -41,7 +40,7 @@ _WORDING = {
         "blind": "these data could reveal few lenses, so chance is the likelier cause",
         "rival_layouts": "several sets of arrival times fit",
         "second_delay": (
-            "the motion holds a second delay, as a quad's does, so this one may lie between two"
+            "a third image fits better, as for a quad, so this delay may lie between two"
         ),
         "still_positions": "the positions add no evidence to the flux's",
         "too_wide": "the images would lie too far apart to be blended",
@@ -72,7 +71,7 @@ _WORDING = {
         "opposite_angle": "the data prefer the opposite position_angle, and the delay's other sign",
         "other_angle": "the data prefer another position_angle",
         "unrelated": "the data prefer two unrelated quasars to a lens",
-        "more_images": "the centroid moves in a plane, as a quad's does, and not as a double's",
+        "more_images": "a third image fits better, so the lens may be a quad",
     },
 }
 _CATALOGUE = {code: (x, text) for x, texts in _WORDING.items() for code, text in texts.items()}

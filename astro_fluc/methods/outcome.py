@@ -13,12 +13,12 @@ from astro_fluc.methods.flags import Flag
 class Outcome:
     """One method's answer for one light curve. Times are in days; NaN means no value.
 
-    The fields up to ``flags`` are summary columns, as are ``separation``, in arcsec, and
-    ``position_angle``, in degrees. ``candidates`` (best first) and ``curve`` map column names to
-    arrays. ``settings`` holds plain values, with each "auto" resolved.
-    ``motion`` has each centroid's ``time``, ``band``, ``offset`` along the lens's axis and
-    ``error``, and the lens's ``prediction``, in arcsec and net of all that is not the lens.
-    ``kinds`` has the columns of `LensedFluctuation.classify`.
+    The fields up to ``flags`` are summary columns, as are ``separation`` and its error, in arcsec,
+    and ``position_angle``, in degrees. ``candidates`` (best first) and ``curve`` map column names
+    to arrays. ``settings`` holds plain values, with each "auto" resolved. ``motion`` has each
+    centroid's ``time``, ``band``, ``offset`` along the lens's axis and ``error``, and the lens's
+    ``prediction``, in arcsec and net of all that is not the lens. ``kinds`` has the columns of
+    `LensedFluctuation.classify`.
     """
 
     method: str
@@ -36,6 +36,7 @@ class Outcome:
     curve: dict[str, NDArray[Any]] = field(default_factory=dict)
     settings: dict[str, Any] = field(default_factory=dict)
     separation: float = nan
+    separation_err: float = nan
     position_angle: float = nan
     motion: dict[str, NDArray[Any]] = field(default_factory=dict)
     kinds: dict[str, NDArray[Any]] = field(default_factory=dict)

@@ -43,12 +43,12 @@ class Rows:
     error: Floats
     band: Integers
     group: Integers
-    covariates: Mapping[str, Floats] = field(default_factory=dict, kw_only=True)
+    covariates: Mapping[str, NDArray[Any]] = field(default_factory=dict, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.time)
 
-    def __getitem__(self, covariate: str) -> Floats:
+    def __getitem__(self, covariate: str) -> NDArray[Any]:
         return self.covariates[covariate]
 
     def adding(self, **covariates: Floats) -> Self:

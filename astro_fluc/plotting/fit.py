@@ -12,6 +12,7 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.posterior.images import separate
 from astro_fluc.methods.posterior.summary import Posterior, quantiles, summarise
 from astro_fluc.methods.rows import ONE_SIGMA, Floats
+from astro_fluc.methods.scene.series import Measurements
 from astro_fluc.plotting.lightcurve import choose_scale, draw_steady_points, mark_outliers
 from astro_fluc.plotting.notation import absolute, with_errors
 from astro_fluc.plotting.residuals import directions, draw_centroid_and_residuals
@@ -47,7 +48,12 @@ _NAMES = {
 }
 
 
-def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = None) -> Figure:
+def plot_fit(
+    posterior: Posterior,
+    measurements: Measurements,
+    prepared: Prepared,
+    figure: Figure | None = None,
+) -> Figure:
     """The panels against time, above a histogram for each quantity that was free."""
     found = summarise(posterior)
     free = [
@@ -56,7 +62,7 @@ def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = N
         for image in np.flatnonzero(np.ptp(getattr(posterior.samples, name), axis=0))
     ]
     n_rows = ceil(len(free) / len(_NAMES))  # A row of histograms has room for one of each name.
-    n_centroids = len(directions(found)) if len(posterior.measurements.axes) else 0
+    n_centroids = len(directions(found)) if posterior.has_positions else 0
     heights = [1.0] * (2 + n_centroids) + [_RESIDUALS_HEIGHT] * bool(n_centroids)
     if figure is None:
         figure = new_figure(len(heights) + n_rows, window=True)[0]
@@ -69,7 +75,7 @@ def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = N
     one_way = posterior.weights * ~reversed_
     one_way /= one_way.sum()
     longest = np.abs(found.overall["delay"]).max()
-    _draw_curves(*panels, posterior._replace(weights=one_way), prepared, longest)
+    _draw_curves(*panels, posterior._replace(weights=one_way), measurements, prepared, longest)
     if not found.sign_is_known:
         add_title(panels[1], f"Images if A arrives {'before' if delays[0] > 0 else 'after'} B")
     for place, (name, image) in enumerate(free):
@@ -98,7 +104,7 @@ def plot_fit(posterior: Posterior, prepared: Prepared, figure: Figure | None = N
         add_legend(axes)
     if n_centroids:  # These are added last, so that the other axes keep their places in the list.
         added = [figure.add_subplot(grid[x], sharex=panels[0]) for x in range(2, len(heights))]
-        draw_centroid_and_residuals(added, posterior, found, prepared)
+        draw_centroid_and_residuals(added, posterior.quoted(found), measurements, found, prepared)
     # A figure travels without its flags, and a chance peak looks like any other.
     if grave := [flag for flag in posterior.flags if flag.is_grave]:
         figure.supxlabel("\n".join(f"Caution: {flag}" for flag in grave), fontsize="small")
@@ -113,14 +119,21 @@ def make_room(figure: Figure) -> None:
 
 
 def _draw_curves(
-    whole: Axes, apart: Axes, posterior: Posterior, prepared: Prepared, delay: float
+    whole: Axes,
+    apart: Axes,
+    posterior: Posterior,
+    measurements: Measurements,
+    prepared: Prepared,
+    delay: float,
 ) -> None:
     prepared = draw_steady_points(whole, prepared)
     dates, brightness = TimeScale(prepared), BrightnessScale(prepared)
     epochs = np.unique(prepared.photometry.time)
     start, end = _stretch(prepared, delay)
     time = np.linspace(start, end, _CURVE_POINTS)
-    flux, error = separate(posterior, np.concatenate([epochs, time]), np.random.default_rng(0))
+    flux, error = separate(
+        posterior, measurements, np.concatenate([epochs, time]), np.random.default_rng(0)
+    )
 
     blend = broken_at_gaps(dates(epochs), brightness(flux[-1, : len(epochs)]))
     whole.plot(*blend, color="black", linewidth=0.6, label="fitted blend", zorder=3)

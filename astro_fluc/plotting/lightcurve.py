@@ -12,8 +12,8 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.delays import MIN_EPOCHS, Grid
 from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
-from astro_fluc.methods.posterior.measurements import LogFlux
 from astro_fluc.methods.rows import Floats, Photometry
+from astro_fluc.methods.scene.series import LogFlux
 from astro_fluc.plotting.scales import BrightnessScale, TimeScale
 from astro_fluc.plotting.style import (
     add_legend,
@@ -46,7 +46,7 @@ def draw_steady_points(axes: Axes, prepared: Prepared) -> Prepared:
 
     The flux as it was measured is then drawn faintly behind.
     """
-    measured, (photometry, response) = prepared.photometry, correct(prepared.photometry)
+    measured, (photometry, response, *_) = prepared.photometry, correct(prepared.photometry)
     steady = replace(prepared, photometry=photometry)
     _draw_points(axes, steady)
     if photometry is not measured:

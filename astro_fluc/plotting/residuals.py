@@ -5,15 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from numpy.typing import NDArray
 
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.blend.images import direction
-from astro_fluc.methods.blend.model import Series
 from astro_fluc.methods.gaussian.covariance import Covariance
-from astro_fluc.methods.posterior.model import Lens
-from astro_fluc.methods.posterior.summary import Posterior, Summary
+from astro_fluc.methods.posterior.summary import Summary
 from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.scene.model import Scene
+from astro_fluc.methods.scene.series import Measurements
 from astro_fluc.plotting.motion import ALONG_AXIS, MAS_PER_ARCSEC, draw_centroids
 from astro_fluc.plotting.scales import TimeScale
 from astro_fluc.plotting.style import HIGHLIGHT, add_legend, broken_at_gaps
@@ -43,12 +42,17 @@ def directions(found: Summary) -> dict[str, Floats]:
 
 
 def draw_centroid_and_residuals(
-    panels: Sequence[Axes], posterior: Posterior, found: Summary, prepared: Prepared
+    panels: Sequence[Axes],
+    best: Scene,
+    measurements: Measurements,
+    found: Summary,
+    prepared: Prepared,
 ) -> None:
     """A panel for each of the `directions`, and a last one for the residuals."""
     *centroids, below = panels
-    rows, sky_axes = posterior.measurements.series.rows, posterior.measurements.axes
-    explained, dates, channel = _explain(posterior, found), TimeScale(prepared), rows["channel"]
+    assert measurements.light is not None
+    rows, sky_axes = measurements.series.rows, measurements.light.axes
+    explained, dates, channel = _explain(best, measurements), TimeScale(prepared), rows["channel"]
     # Channel 0 is the flux, and each axis on the sky has a later one. Every position has a row on
     # each axis, so these arrays have the shape (axes, positions).
     lens, echo, residual, error = (
@@ -70,8 +74,9 @@ def draw_centroid_and_residuals(
     sigmas = explained.residual / explained.error
     for name, own, colour in (
         ("flux", channel == 0, "black"),
-        ("centroid", channel > 0, HIGHLIGHT),
-    ):
+        ("centroid", (channel == 1) | (channel == 2), HIGHLIGHT),
+        ("moments", channel > 2, _ECHO_COLOUR),
+    )[: 2 + (channel.max() > 2)]:
         below.plot(dates(rows.time[own]), sigmas[own], "o", color=colour, label=name, **style)
     below.axhline(0, color="grey", linewidth=0.7)
     reach = max(_LEAST_REACH, 1.1 * np.abs(sigmas).max())
@@ -80,24 +85,15 @@ def draw_centroid_and_residuals(
     add_legend(below)
 
 
-def _explain(posterior: Posterior, found: Summary) -> _Explained:
+def _explain(best: Scene, measurements: Measurements) -> _Explained:
     """Split the rows by the quoted lens, once its source, microlensing and offsets are fitted."""
-    best = Lens(*(field[posterior.weights.argmax()] for field in posterior.samples))
-    best = best._replace(**{name: each[:, 0] for name, each in found.overall.items()})
-    blend = best.blend(posterior.measurements)
+    blend = best.blend(measurements)
     series = blend.series
     variation = blend.conditional(np.empty(0), np.random.default_rng(0))[0]
-    echo, microlensing = (series.response(blend.images, blend.psf_scale).T * variation).sum(axis=1)
+    echo, microlensing = (series.response(blend.images, blend.gain).T * variation).sum(axis=1)
     lens = echo + microlensing
     rest = Covariance(series.terms, blend.amplitudes, blend.noise, series.rows.value - lens)
     # With alpha = C⁻¹ y, a part of a Gaussian process with the covariance K has the mean K alpha.
-    brief = blend.amplitudes * _is_brief(series)
+    brief = blend.amplitudes * (measurements.rates > 1 / _BRIEF)
     residual = rest.noise * rest.alpha + rest.products @ brief
     return _Explained(lens, echo, residual, np.sqrt(blend.noise + series.terms.loadings**2 @ brief))
-
-
-def _is_brief(series: Series) -> NDArray[np.bool_]:
-    """Which nuisances are soon forgotten. A stored fit has only their decays from row to row."""
-    steps = np.diff(series.rows.time)
-    shortest = np.where(steps > 0, steps, np.inf).argmin()
-    return np.asarray(series.terms.decay[shortest + 1] < np.exp(-steps[shortest] / _BRIEF))

@@ -9,13 +9,13 @@ from matplotlib.ticker import LogLocator, NullLocator
 
 from astro_fluc.exceptions import DataError, PositionError
 from astro_fluc.lightcurve import Prepared
-from astro_fluc.methods.blend.centroid import Motion
 from astro_fluc.methods.blend.images import position_angle
 from astro_fluc.methods.delays import MIN_EPOCHS
-from astro_fluc.methods.evidence.evidence import Evidence
-from astro_fluc.methods.flux.nuisance import instrumental_shapes
-from astro_fluc.methods.flux.seeing import SLOPES, departures, total_flux
-from astro_fluc.methods.rows import Floats, Rows
+from astro_fluc.methods.flux.nuisance import MOST_GROUPS, indicators
+from astro_fluc.methods.flux.seeing import SLOPES, departures, polynomials, total_flux
+from astro_fluc.methods.rows import Floats, Photometry, Rows
+from astro_fluc.methods.scene.kinds import Kinds
+from astro_fluc.methods.scene.weights import Placed
 from astro_fluc.plotting.lightcurve import fitted_flux, label_band
 from astro_fluc.plotting.motion import MAS_PER_ARCSEC
 from astro_fluc.plotting.style import add_legend, add_title, band_colours, new_figure
@@ -44,12 +44,12 @@ def plot_seeing(prepared: Prepared, axes: Any = None) -> Any:
             "epoch's FWHM in a column named seeing, and leave use_seeing on"
         )
     try:
-        evidence = Evidence(prepared.photometry, positions=True)
+        kinds = Kinds(prepared.photometry, positions=True)
     except PositionError:
-        evidence = Evidence(prepared.photometry)
-    panels = [_flux(prepared, evidence)]
-    if evidence.motion and evidence.motion.positions["seeing_shapes"].size:
-        panels.append(_position(evidence.motion))
+        kinds = Kinds(prepared.photometry, positions=False)
+    panels = [_flux(prepared, kinds.corrected.photometry)]
+    if kinds.look.motion:
+        panels.append(_position(kinds.look.light.placed))
     if axes is None:
         figure, given = new_figure(len(panels), window=True)
         figure.align_ylabels()
@@ -63,11 +63,10 @@ def plot_seeing(prepared: Prepared, axes: Any = None) -> Any:
     return axes
 
 
-def _flux(prepared: Prepared, evidence: Evidence) -> _Panel:
+def _flux(prepared: Prepared, steady: Photometry) -> _Panel:
     """The flux against its smooth curve. An outlier has no such curve, and is left out."""
-    measured, steady = prepared.photometry, evidence.photometry
-    fitted = fitted_flux(steady)
-    assert fitted is not None  # The evidence needs as many epochs.
+    measured, fitted = prepared.photometry, fitted_flux(steady)
+    assert fitted is not None  # The scene needs as many epochs.
     smooth, zero = fitted[0], measured.covariates.get("zero", 0.0)
     level, label = 1.0, "Flux over its\nsmooth curve"
     if measured.astrometry and measured.astrometry.kind == "difference":
@@ -81,18 +80,16 @@ def _flux(prepared: Prepared, evidence: Evidence) -> _Panel:
     return _Panel(rows, level + (measured.flux - steady.flux) / size, label)
 
 
-def _position(motion: Motion) -> _Panel:
+def _position(placed: Placed) -> _Panel:
     """The position along the direction in which it responds most, net of refraction and offsets."""
-    rows = motion.positions
-    response = rows["seeing_shapes"] @ motion.on_sky()[motion.shapes.of["seeing"]]
-    steady = instrumental_shapes(rows)
-    value = rows.value - steady @ np.linalg.lstsq(steady, rows.value - response, rcond=None)[0]
-    if rows["difference"].any():
-        weight = _far_from_zero(rows["difference"])[:, None]  # These rows are first moments.
-        value, response = value / weight, response / weight
-    known = np.nan_to_num(response)
-    axis = np.linalg.eigh(known.T @ known)[1][:, -1]
-    if np.nan_to_num(rows["seeing_departure"]) @ known @ axis < 0:
+    rows = placed.rows.take(placed.known[:, 0])
+    value, departure = placed.measured.centroid[placed.known[:, 0]], rows["departure"]
+    steady = np.column_stack([indicators(rows.group, MOST_GROUPS), rows["refraction"]])
+    powers = polynomials(departure, len(SLOPES))
+    fitted = np.linalg.lstsq(np.hstack([powers, steady]), value, rcond=None)[0]
+    value, response = value - steady @ fitted[len(SLOPES) :], powers @ fitted[: len(SLOPES)]
+    axis = np.linalg.eigh(response.T @ response)[1][:, -1]
+    if departure @ response @ axis < 0:
         axis = -axis
     value, response = (MAS_PER_ARCSEC * each @ axis for each in (value, response))
     label = f"Position towards\n{position_angle(axis):.0f}° (mas)"

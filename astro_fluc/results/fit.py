@@ -1,6 +1,7 @@
 """The result of a fit."""
 
 import warnings
+from functools import cached_property
 from string import ascii_uppercase
 from typing import TYPE_CHECKING, Any, Self
 
@@ -14,15 +15,13 @@ from astro_fluc._version import __version__
 from astro_fluc.exceptions import DataWarning
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.lightcurve.clock import to_days
-from astro_fluc.methods.blend.images import IDEAL
-from astro_fluc.methods.blend.model import Series
-from astro_fluc.methods.gaussian.covariance import Terms
+from astro_fluc.methods.posterior.fitter import restored
 from astro_fluc.methods.posterior.images import separate
-from astro_fluc.methods.posterior.measurements import Measurements
-from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.posterior.summary import Posterior, decimals, quantiles, summarise
 from astro_fluc.methods.progress import progress_bar
-from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats, Rows
+from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats
+from astro_fluc.methods.scene.model import Scene
+from astro_fluc.methods.scene.series import Measurements
 from astro_fluc.results.base import Result
 from astro_fluc.results.lightcurve import flags_apart, flags_rebuilt
 from astro_fluc.results.samples import flat_samples
@@ -38,10 +37,20 @@ _MAG = u.mag / FRACTION_PER_MAG  # This is a change of one in the logarithm of t
 _CENTURY = 36525.0  # No survey lasts so many days, so a time that far from one is a mistake.
 _ENDS = ("", "_lo", "_hi")
 # The names in a file are spelt out, since it must open whatever becomes of the classes.
-_SAMPLES: tuple[str, ...] = ("delay", "mu", "separation", "position_angle")
-_SAMPLES += ("source", "flicker", "microlensing", "noise", "psf_scale")
+_SAMPLES: tuple[str, ...] = ("delay", "mu", "separation", "position_angle", "source", "flicker")
+_SAMPLES += (
+    "microlensing",
+    "chromatic",
+    "unrelated",
+    "centre",
+    "galaxy",
+    "steady",
+    "gain",
+    "noise",
+    "shared",
+)
 MOST_TIMES = 100_000  # The images take about a minute for so many.
-_NUMBERS = ("effective_size", "score", "zero", "level")
+_NUMBERS = ("effective_size", "score")
 
 
 class LensFit(Result):
@@ -79,8 +88,10 @@ class LensFit(Result):
         prepared: Prepared,
         settings: dict[str, Any],
         version: str = __version__,
+        measurements: Measurements | None = None,
     ) -> None:
         super().__init__(prepared, version)
+        self._measurements = measurements
         self._posterior, self.settings, self.flags = posterior, settings, posterior.flags
         self._found, samples = summarise(posterior), posterior.samples
         self.summary = self._table(
@@ -95,7 +106,8 @@ class LensFit(Result):
         self.posterior = self._table({"weight": posterior.weights, **lens})
         self.posterior["sigma"] = samples.source[:, 0] * _MAG
         self.posterior["tau"], self.posterior["tau_smooth"] = samples.source[:, 1:].T * u.day
-        self.posterior["microlensing"] = samples.microlensing * _MAG
+        shape = len(samples.delay), samples.delay.shape[1] + 1
+        self.posterior["microlensing"] = np.broadcast_to(samples.microlensing, shape) * _MAG
 
     @property
     def source(self) -> "Model":
@@ -139,7 +151,7 @@ class LensFit(Result):
         else:
             time, days = self._times(time)
         with progress_bar("Separating", None if len(days) > MOST_TIMES / 20 else False) as progress:
-            found = separate(self._posterior, days, random_generator(rng), progress)
+            found = separate(*self._fitted, days, random_generator(rng), progress)
         images, unit = TimeSeries(time=time, meta={"version": __version__}), prepared.unit or u.one
         for label, flux, error in zip(ascii_uppercase, found.flux[:-1], found.error, strict=False):
             images[f"flux_{label}"], images[f"flux_err_{label}"] = flux * unit, error * unit
@@ -197,31 +209,36 @@ class LensFit(Result):
         """
         from astro_fluc.plotting.fit import plot_fit  # matplotlib is slow to import.
 
-        return plot_fit(self._posterior, self._named(), figure)
+        return plot_fit(*self._fitted, self._named(), figure)
+
+    @cached_property
+    def _fitted(self) -> tuple[Posterior, Measurements]:
+        """The posterior and what it was fitted to. For a stored fit, that is found again."""
+        if self._measurements:
+            return self._posterior, self._measurements
+        longest = max(max(-each["low"], each["high"]) for each in self.settings["priors"]["delay"])
+        return restored(self._prepared.photometry, self._posterior, longest)
 
     def _parts(self) -> tuple[dict[str, Columns], dict[str, Any]]:
-        found, (series, amplitudes, axes) = self._posterior, self._posterior.measurements
+        found = self._posterior
         summary = _estimates([self._found.overall])
         samples = {name: getattr(found.samples, name) for name in _SAMPLES}
         tables = {
             "summary": summary | {"flags": np.array(["; ".join(found.flags)])},
             "samples": _filled({"weight": found.weights, **samples}),
-            "rows": _filled(_series_apart(series)),
         }
         record = {name: getattr(found, name) for name in _NUMBERS} | flags_apart(found.flags)
         record |= {"outliers": np.flatnonzero(found.outliers), "settings": self.settings}
-        record |= {"amplitudes": amplitudes, "axes": axes}
-        record["seeings"] = series.seeings[np.isfinite(series.seeings)]
         return tables, record
 
     @classmethod
     def _from_stored(cls, stored: Stored) -> Self:
-        samples, rows, record = stored.tables["samples"], stored.tables["rows"], stored.record
+        samples, record = stored.tables["samples"], stored.record
         weights, epochs = samples["weight"], len(stored.prepared.photometry.time)
         posterior = Posterior(
-            Lens(**_matrices(samples, _SAMPLES, len(weights))),
+            Scene(**_matrices(samples, _SAMPLES, len(weights))),
             weights,
-            measurements=_measurements(rows, record),
+            has_positions=record["settings"]["positions"],
             outliers=np.isin(np.arange(epochs), record["outliers"]),
             flags=flags_rebuilt(record),
             **{name: record[name] for name in _NUMBERS},
@@ -291,27 +308,6 @@ def _in_words(name: str, estimates: Floats) -> str:
         measured = f"{value:{style}} ({low:{style}} to {high:{style}})"
         parts.append(measured if low < high else f"{value:g} (fixed)")
     return f"{', '.join(parts)} {column_unit(name) or ''}".rstrip()
-
-
-def _series_apart(series: Series) -> Columns:
-    rows, channel = series.rows, series.rows["channel"]
-    columns = {"time": rows.time, "channel": channel, "values": rows.value}
-    columns |= {"error": rows.error, "direction": rows["direction"]}
-    return columns | {"blur": rows["blur"], **series.terms._asdict()}
-
-
-def _measurements(columns: Columns, record: dict[str, Any]) -> Measurements:
-    """The reverse of `_series_apart`."""
-    channel, axes = columns["channel"], np.reshape(record["axes"], (-1, 2))
-    if "gain" in columns:  # Format 1, which knew no seeing.
-        columns["direction"] = columns["gain"][:, None] * np.vstack([np.zeros(2), axes])[channel]
-        columns |= {"error": np.sqrt(columns["variance"]), "blur": np.ones(len(channel))}
-    covariates = {"channel": channel, **_matrices(columns, ("direction", "blur"), len(channel))}
-    values = columns["time"], columns["values"], columns["error"]
-    rows = Rows(*values, 0 * channel, channel, covariates=covariates)
-    terms = Terms(**_matrices(columns, Terms._fields, len(rows)))
-    series = Series(rows, terms, np.array(record.get("seeings") or IDEAL))
-    return Measurements(series, np.array(record["amplitudes"], float), axes)
 
 
 def _filled(columns: dict[str, Any]) -> dict[str, Any]:

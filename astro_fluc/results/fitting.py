@@ -74,7 +74,9 @@ def run_fit(
     priors = _priors(known, min(USUAL_MAX_DELAY, photometry.time[-1] / 2))
     wanted, generator = whole("n_samples", n_samples, 1, _MOST_SAMPLES), random_generator(rng)
     with progress_bar("Fitting", progress) as shown:
-        posterior, priors = fit_lens(photometry, priors, wanted, generator, shown, positions)
+        posterior, fitted, priors = fit_lens(
+            photometry, priors, wanted, generator, shown, positions
+        )
     if posterior.effective_size < FEWEST_EFFECTIVE:
         warnings.warn(
             f"the fit has not converged: its effective sample size is "
@@ -85,12 +87,12 @@ def run_fit(
     settings = {
         **prepared.settings,
         "priors": {name: list(map(_record, each)) for name, each in priors._asdict().items()},
-        "positions": bool(len(posterior.measurements.axes)),
-        "flux_zero": posterior.zero,
+        "positions": posterior.has_positions,
+        "flux_zero": fitted.logarithm.zero,
         "n_samples": wanted,
         "rng": recorded_seed(rng),
     }
-    return LensFit(posterior, prepared, settings)
+    return LensFit(posterior, prepared, settings, measurements=fitted)
 
 
 def _priors(known: Mapping[str, Any], longest: float) -> Priors:

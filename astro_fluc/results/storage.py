@@ -4,6 +4,7 @@ The primary header has the ``RESULT``'s kind, the ``FORMAT``, the ``VERSION`` th
 it and the ``OBJECT``. The result's own tables follow, with NaN for what is missing, and then
 ``LIGHTCURVE``. All that is no column is one JSON text in ``RECORD``, which keeps any name intact.
 Format 1 lacked the rows' covariates, the flags' codes, the kinds and the response to the seeing.
+Formats 1 and 2 kept a fit's averaged rows, and lacked the moments and the scene's steady light.
 """
 
 import json
@@ -24,7 +25,7 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.results.lightcurve import rebuilt, taken_apart
 from astro_fluc.results.tables import column_unit, plain
 
-FILE_FORMAT = 2
+FILE_FORMAT = 3
 _TABLE_SUFFIXES = (".csv", ".ecsv", ".parquet", ".pq")
 _LONGEST_CARD = 68  # One header card holds this many characters of text.
 

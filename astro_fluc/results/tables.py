@@ -24,6 +24,7 @@ SUMMARY_COLUMNS = {
     "sensitivity": float,
     "mu": float,
     "separation": float,
+    "separation_err": float,
     "position_angle": float,
     "n_images": int,
     "flags": str,
@@ -31,6 +32,7 @@ SUMMARY_COLUMNS = {
 }
 _NO_CODE = "other"  # A stored flag that this release does not know still counts, under this code.
 _OPTIONAL = {"delay_lo", "delay_hi", "fap", "sensitivity", "mu", "separation", "position_angle"}
+_OPTIONAL |= {"separation_err"}
 # Both go by the first word of a column's name.
 _UNITS = {
     "delay": u.day,

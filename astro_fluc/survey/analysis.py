@@ -26,7 +26,7 @@ Rows = list[list[Row]]
 OK = "ok"
 POSITION = {"ra": float, "dec": float}
 COLUMNS = {
-    **{"id": str, "status": str, **SUMMARY_COLUMNS, "separation_err": float},
+    **{"id": str, "status": str, **SUMMARY_COLUMNS},
     **{"kind": str, "p_lens": float, **dict.fromkeys(EVIDENCES.values(), float)},
     **{"n_epochs": int, "notes": str, "magnitude": float, "magnitude_band": str, **POSITION},
 }

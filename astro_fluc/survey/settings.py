@@ -11,9 +11,9 @@ from astro_fluc.exceptions import PositionError
 from astro_fluc.lightcurve import Observations, Prepared, clean
 from astro_fluc.lightcurve.options import DEFAULTS, Options
 from astro_fluc.methods import detection, detector
-from astro_fluc.methods.evidence.kinds import check_prior
 from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.outcome import Outcome
+from astro_fluc.methods.scene.kinds import check_prior
 from astro_fluc.units import plain_options
 
 FLUX_ALONE = "flux_alone"  # The code of the flag on a centroid search's row without positions.
@@ -75,9 +75,7 @@ class Settings:
             return prepared, detection.detect(prepared.photometry, self.method, **self.detecting)
         except PositionError as error:
             # The likelihood method takes no prior, but its one fit can classify the object too.
-            outcome = detector.detect(
-                "likelihood", prepared.photometry, always_classify=True, **self.detecting
-            )
+            outcome = detector.by_flux(prepared.photometry, always_classify=True, **self.detecting)
             flag = Flag.of(FLUX_ALONE, cause=error.cause)
             return prepared, replace(outcome, flags=(flag, *outcome.flags))
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from astro_fluc._version import __version__
 from astro_fluc.io.sheet import Sheet
-from astro_fluc.methods.evidence.kinds import check_prior
+from astro_fluc.methods.scene.kinds import check_prior
 from astro_fluc.results import FORMAT_VERSION, make_table
 from astro_fluc.results.migration import old_flag_codes
 from astro_fluc.survey.analysis import COLUMNS, Row

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from astro_fluc.methods.evidence.kinds import USUAL_PRIOR
+from astro_fluc.methods.scene.kinds import USUAL_PRIOR
 
 # Each kind's column of ln(evidence) against a single quasar, whose own is therefore zero.
 EVIDENCES = {kind: f"log_evidence_{kind}" for kind in USUAL_PRIOR if kind != "single"}

@@ -3,11 +3,11 @@
 import astropy.units as u
 import numpy as np
 import pytest
+from astro_fluc.methods.evidence.evidence import Evidence
 from numpy.testing import assert_allclose, assert_array_equal
 
 from astro_fluc import LensedFluctuation, simulate_lightcurve
 from astro_fluc.exceptions import DataError, DataWarning
-from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.models import DampedRandomWalk, SmoothRandomWalk
 from astro_fluc.planning import completeness, forecast, inject_lens

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from astro_fluc.methods.posterior.model import Lens
 from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,7 +12,6 @@ from scipy.stats import norm
 
 from astro_fluc import LensFit
 from astro_fluc.methods.flags import Flag
-from astro_fluc.methods.posterior.model import Lens
 
 STORED = LensFit.read(Path(__file__).parents[1] / "promises" / "formats" / "1" / "LensFit.fits")
 COUNT = 4000

@@ -1,6 +1,6 @@
-"""The one model of a blend, which detection, fitting, injection and planning all ask.
+"""The forward model of a blend, which detection, fitting, injection and the simulator all ask.
 
-A `source` is seen through `images`, as a `psf` fit measures them, beside each `nuisance`; `model`
-puts those together. `flux` and `centroid` fit it without a lens, once the `seeing` is taken out of
-the flux and the `positions` are cleaned.
+`response` says what a source at a place adds to a row's sums, and `basis` makes that quick to ask
+again. `images` are the points of light that vary, and `model` is the Gaussian process of their
+rows.
 """

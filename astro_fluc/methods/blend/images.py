@@ -4,12 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend.psf import Measured, fit_psf
 from astro_fluc.methods.rows import Floats
 
 MICROLENSING_RATE = 1 / 2000  # At this rate per day it is nearly a random walk within a survey.
 MICROLENSING = 0.046  # The usual rms of an image's logarithm, which is 0.05 mag.
-IDEAL = np.array([np.inf])  # The seeing in which a fit gives the sum of the light and its centre.
 
 
 class Images(NamedTuple):
@@ -32,20 +30,16 @@ class Images(NamedTuple):
         mu: Floats,
         separation: Floats | None = None,
         position_angle: Floats | None = None,
-        microlensing: Floats | None = None,
     ) -> "Images":
-        """Each image is given relative to the first. ``microlensing`` is every image's rms."""
+        """Each image is given relative to the first. The places are then
+        measured from the images' centre of light.
+        """
         places = np.zeros((len(mu) + 1, 2))
         if separation is not None and position_angle is not None and len(separation):
             places[1:] = (separation * direction(position_angle)).T
-        own = np.empty((len(places), 0)) if microlensing is None else microlensing[:, None] ** 2
         shares = np.concatenate([[1.0], mu]) / (1 + mu.sum())
-        rates = np.full(own.shape[1], MICROLENSING_RATE)
-        return cls(np.concatenate([[0.0], delay]), shares, places, rates, own)
-
-    def measured(self, seeing: Floats) -> Measured:
-        """What a fit of one PSF measures in each of these seeings."""
-        return fit_psf(np.ones((len(seeing), 1)) * self.shares, self.places, seeing)
+        own = np.empty(0), np.empty((len(places), 0))
+        return cls(np.concatenate([[0.0], delay]), shares, places - shares @ places, *own)
 
 
 def direction(angle: Floats | float) -> Floats:

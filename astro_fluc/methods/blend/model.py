@@ -2,7 +2,7 @@
 
 Image k varies by xₖ(t) = s(t - arrivalₖ) + mₖ(t), for a source s and its microlensing m. To first
 order in their differences, a row measures Σ Rₖ xₖ, for its response R to each image. With shares w
-and places p, an ideal flux has R = w and an ideal centroid R = w (p - p̄); `psf` has the rest.
+and places p, an ideal flux has R = w and an ideal centroid R = w (p - p̄); `response` has the rest.
 
 References
 ----------
@@ -16,7 +16,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend.images import IDEAL, Images
+from astro_fluc.methods.blend.basis import ANYWHERE, Basis
+from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.gaussian import delayed
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.kernels import Exponentials
@@ -24,31 +25,27 @@ from astro_fluc.methods.rows import Floats, Rows
 
 
 class Series:
-    """Rows of fluxes and positions in one order of time, with the ``terms`` of their nuisances.
+    """Rows of fluxes and other sums in one order of time, with the ``terms`` of their nuisances.
 
-    A position has the covariate ``direction``: its axis (east, north), times whatever scales its
-    motion. A flux has zeros there. ``blur`` has each row's share of each of the ``seeings``,
-    between which responses are interpolated.
+    The covariate ``design`` has each row's response to the functions of the ``basis``. The first
+    row is a flux, and rows without a design are all fluxes.
     """
 
-    def __init__(self, rows: Rows, terms: Terms, seeings: Floats = IDEAL) -> None:
-        self.rows, self.terms, self.seeings = rows, terms, seeings
-        along = rows.covariates.get("direction", np.zeros((len(rows), 2)))
-        kinds = np.column_stack([~along.any(axis=1), along]).astype(float)
-        blur = rows.covariates.get("blur", np.ones((len(rows), 1)))
-        self._design = (blur[:, :, None] * kinds[:, None]).reshape(len(rows), -1)
+    def __init__(self, rows: Rows, terms: Terms, basis: Basis = ANYWHERE) -> None:
+        self.rows, self.terms, self.basis = rows, terms, basis
+        self._design = rows.covariates.get("design", np.ones((len(rows), 1)))
+        self._is_flux = rows.covariates.get("channel", np.zeros(len(rows))) == 0
         # A fit asks many times in a row for the same arrivals, and for the same microlensing.
         self.schedule = lru_cache(1)(lambda *times: delayed.Schedule.of(rows.time, np.array(times)))
         self.decay = lru_cache(1)(self._decay)
 
-    def __reduce__(self) -> tuple[type["Series"], tuple[Rows, Terms, Floats]]:
-        return Series, (self.rows, self.terms, self.seeings)  # The caches cannot be pickled.
+    def __reduce__(self) -> tuple[type["Series"], tuple[Rows, Terms, Basis]]:
+        return Series, (self.rows, self.terms, self.basis)  # The caches cannot be pickled.
 
-    def response(self, images: Images, psf_scale: float = 1.0) -> Floats:
-        """Each row's response to each image (columns), if the PSF acts this much wider."""
-        measured = images.measured(psf_scale * self.seeings)
-        table = np.concatenate([measured.weights[:, None], measured.pulls.swapaxes(1, 2)], axis=1)
-        return self._design @ table.reshape(-1, len(images.shares))
+    def response(self, images: Images, gain: float = 1.0) -> Floats:
+        """Each row's response to each image (columns). Those of a flux add up to one."""
+        response = self._design @ (self.basis.at(images.places).T * images.shares)
+        return response * (np.where(self._is_flux, 1.0, gain)[:, None] / response[0].sum())
 
     def _decay(self, *rates: float) -> Floats:
         return np.hstack([Terms.at(self.rows.time, np.array(rates)).decay, self.terms.decay])
@@ -62,7 +59,7 @@ class Blend(NamedTuple):
     images: Images
     amplitudes: Floats
     noise: Floats
-    psf_scale: float = 1.0
+    gain: float = 1.0
 
     def innovations(self) -> delayed.Innovations:
         """The innovations of the rows' values, which give the exact likelihood."""
@@ -101,12 +98,12 @@ class Blend(NamedTuple):
 
     def _observe(self, variation: Floats, rng: np.random.Generator) -> Floats:
         others = Covariance(self.series.terms, self.amplitudes, self.noise, 0 * self.noise)
-        seen = (self.series.response(self.images, self.psf_scale).T * variation).sum(axis=0)
+        seen = (self.series.response(self.images, self.gain).T * variation).sum(axis=0)
         return seen + others.colour(rng.standard_normal((len(seen), 1)))[:, 0]
 
     def _covariance(self) -> tuple[delayed.Schedule, delayed.Source, Terms, Floats, Floats]:
         series, images = self.series, self.images
-        response, own = series.response(images, self.psf_scale), len(images.own_rates)
+        response, own = series.response(images, self.gain), len(images.own_rates)
         loadings = np.concatenate([response] * own + [series.terms.loadings], axis=1)
         return (
             series.schedule(*images.arrivals),

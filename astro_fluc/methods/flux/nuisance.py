@@ -1,17 +1,12 @@
-"""All that changes a flux or moves a centroid without a lens, with its priors.
-
-Fluxes have about unit variance, and positions are in arcsec.
-"""
-
-from typing import NamedTuple
+"""All that changes a flux without a lens, with priors for fluxes of about unit variance."""
 
 import numpy as np
 
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
-from astro_fluc.methods.rows import Floats, Integers, Photometry, Rows, median
+from astro_fluc.methods.rows import Floats, Integers, Rows, median
 
 YEAR, SYNODIC_MONTH, SIDEREAL_MONTH = 365.25, 29.530589, 27.321662
-_NIGHTLY = 100.0  # At this rate per day, only rows of one time have anything in common.
+NIGHTLY = 100.0  # At this rate per day, only rows of one time have anything in common.
 # The algebra's cost grows as the square of the terms, so only the best-observed bands get a colour
 # and groups a zero point. The others keep the match that they were given on the way in.
 MOST_BANDS, MOST_GROUPS = 8, 24
@@ -35,75 +30,18 @@ _LUNAR_AMPLITUDES = np.array([0.4, 0.15, 0.2, 0.2])
 # in one curve still biases a sample.
 MOONLIGHT = Prior.around(0.5, 0.6)
 
-OFFSET = 1.0  # An instrument or a neighbour's light may shift a position by this many arcsec.
-_REFRACTION = 0.03  # This is twice the rms shift of ZTF's quasars at 45° from the zenith.
-# The errors of position that rows share are walks of a night, a week and some years (the rates are
-# per day), a yearly cosine and sine, and a drift in a year.
-_SHARED_RATES = np.array([_NIGHTLY, 1 / 7, 1 / 1500, 0.0, 0.0, 0.0])
-
-
-class Budget(NamedTuple):
-    """What a survey's measurements of ordinary, single quasars are known to do.
-
-    The defaults are for an unknown survey, whose data decide whether its errors are shared.
-
-    Attributes
-    ----------
-    shared_parts, shared_rms, shared_width
-        How the variance of the shared errors of position divides; their rms over the noise of one
-        epoch; and the width of its logarithm.
-    stray_wander
-        The chance of an error that passes for a second quasar's wander.
-    flux_slope, position_slope, common_shift
-        The rms of d ln(flux) / d ln(seeing), and of d(position) / d ln(seeing) on each axis; and
-        the latter's mean, east and north.
-    psf_scale
-        A pair responds to the seeing as it would if that were this many times the stated one.
-    seeing
-        The usual FWHM in arcsec, for injecting lenses into rows that state none.
-    """
-
-    shared_parts: Floats = np.array([0.3, 0.3, 0.3, 0.05, 0.05, 0.0])
-    shared_rms: float = 0.15
-    shared_width: float = 1.5
-    stray_wander: float = 0.002
-    flux_slope: float = 0.025
-    position_slope: float = 0.01
-    common_shift: Floats = np.zeros(2)
-    psf_scale: float = 1.0
-    seeing: float = np.inf
-
-
-_UNKNOWN = Budget()
-_BUDGETS = {
-    # ZTF's shared errors, from a fit to 77 quasars, make a tail of false lenses if taken for white.
-    # Its real pairs follow the seeing about half as strongly as a fit of the true PSF would.
-    "ztf": Budget(
-        shared_parts=np.array([0.11, 0.16, 0.73, 0.02, 0.02, 0.06]),
-        shared_rms=0.5,
-        shared_width=1.1,
-        stray_wander=0.1,
-        flux_slope=0.015,
-        position_slope=0.05,
-        common_shift=np.array([0.0, 0.05]),
-        psf_scale=1.3,
-        seeing=2.1,
-    ),
-}
-
-
-def budget_of(photometry: Photometry) -> Budget:
-    return _BUDGETS.get(photometry.astrometry.survey if photometry.astrometry else "", _UNKNOWN)
-
 
 def between_bands(rows: Rows, error: Floats) -> dict[str, Kernel]:
     """How several bands drift apart, and the errors that they share. Neither leaves an echo."""
     bands, kernels = indicators(rows.band, MOST_BANDS), {}
     if bands.shape[1] > 1:
-        kernels["colour"] = Kernel.walks(bands @ _helmert(bands.shape[1]), _COLOUR_RATE, _COLOUR)
+        from scipy.linalg import helmert  # Slow to import.
+
+        contrasts = bands @ helmert(bands.shape[1]).T  # They favour no band.
+        kernels["colour"] = Kernel.walks(contrasts, _COLOUR_RATE, _COLOUR)
     if (rows.time[1:] == rows.time[:-1]).any():
         shared = np.minimum(error, _WORTHLESS * median(error))
-        kernels["common errors"] = Kernel.walks(shared[:, None], _NIGHTLY, _COMMON_ERRORS)
+        kernels["common errors"] = Kernel.walks(shared[:, None], NIGHTLY, _COMMON_ERRORS)
     return kernels
 
 
@@ -132,25 +70,6 @@ def flux_noises(variance: Floats, typical_error: float) -> dict[str, Noise]:
     }
 
 
-def shared_errors(time: Floats, noise: float, budget: Budget) -> Kernel:
-    """The errors that positions along one axis share. ``noise`` is a typical single epoch's."""
-    years = (time[:, None] - time[-1] / 2) / YEAR
-    loadings = np.hstack([np.ones((len(time), 3)), waves(time, np.array([1 / YEAR])), years])
-    level = Prior.around(budget.shared_rms * noise, budget.shared_width)
-    return Kernel(loadings, _SHARED_RATES, budget.shared_parts, level)
-
-
-def instrumental_shapes(rows: Rows) -> Floats:
-    """What shifts the positions: each instrument, the template of a difference, and refraction.
-
-    The atmosphere shifts a quasar against the stars, by an amount that its colour sets.
-    """
-    shapes = np.column_stack([OFFSET * rows["difference"], _REFRACTION * rows["refraction"]])
-    shapes = shapes[:, shapes.any(axis=0)]
-    copies = indicators(rows.band, MOST_BANDS)[:, :, None] * shapes[:, None]
-    return np.hstack([OFFSET * indicators(rows.group, MOST_GROUPS), copies.reshape(len(rows), -1)])
-
-
 def with_contrasts(shapes: Floats, labels: Integers, spread: float = 1.0) -> Floats:
     """These columns, and then copies that let each band or group differ from their mean."""
     own = indicators(labels, MOST_BANDS)
@@ -175,9 +94,3 @@ def waves(time: Floats, frequencies: Floats, amplitudes: Floats | float = 1.0) -
 
 def _ramp(time: Floats) -> Floats:
     return 2 * time[:, None] / time[-1] - 1
-
-
-def _helmert(count: int) -> Floats:
-    """Helmert's contrasts, which favour no band. SciPy's are too slow to import."""
-    row, order = np.arange(count)[:, None], np.arange(1, count)
-    return ((row < order) - (row == order) * order) / np.sqrt(order * (order + 1))

@@ -10,6 +10,7 @@ MOST_CANDIDATES = 6  # A quad has this many delays.
 DOMINANT = 0.8  # A best peak with less of the probability than this leaves the delay in doubt.
 _LEAST_PROBABILITY = 0.01  # A less probable peak is not worth listing.
 _VALLEY = 1.0  # A peak ends where the log likelihood rises again by this much.
+_UNDERFLOW = -300.0  # Smaller exponentials add nothing, and are slow to compute.
 _SUBSTEPS = 8  # With so many between trial delays, the quantiles of a narrow peak do not jump.
 
 
@@ -24,11 +25,16 @@ class Peak(NamedTuple):
     probability: float
 
 
-def log_mean_exp(values: Floats, axis: int | None = None) -> Floats:
+def log_sum_exp(values: Floats, axis: int | tuple[int, ...] | None = None) -> Floats:
     """SciPy's logsumexp takes longer to check its arguments than this takes to run."""
     top = values.max(axis=axis, keepdims=True)
-    total = np.exp(values - top).sum(axis=axis)
-    return np.log(total * (total.size / values.size)) + top.reshape(total.shape)
+    total = np.exp(np.maximum(values - top, _UNDERFLOW)).sum(axis=axis)
+    return np.log(total) + top.reshape(total.shape)
+
+
+def log_mean_exp(values: Floats, axis: int | None = None) -> Floats:
+    total = log_sum_exp(values, axis)
+    return total + np.log(total.size / values.size)
 
 
 def split_peaks(curve: Floats) -> list[tuple[slice, float]]:

@@ -16,7 +16,7 @@ from astro_fluc.methods.flux.unlensed import level_and_scale
 from astro_fluc.methods.gaussian.covariance import Covariance
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
 from astro_fluc.methods.gaussian.process import Process
-from astro_fluc.methods.gaussian.regression import Estimate, Regression, Shapes
+from astro_fluc.methods.gaussian.regression import Regression, Shapes
 from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats, Integers, Photometry, Rows, median
 
 # A quasar's rms variation is about this share of its mean. That gives the total flux which a
@@ -44,31 +44,34 @@ _SKY, _SCATTER = Prior.around(0.4, 1.2), Prior.around(0.1, 1.0)
 _TOLERANCE = 2.0  # The fit stops when its log probability would rise by less.
 
 
-class Response(NamedTuple):
-    """What the seeing does to a flux, at the ``median`` FWHM with this ``spread`` in its logarithm.
+class Corrected(NamedTuple):
+    """A light curve at each band's median seeing and depth.
 
-    ``slope`` is d ln(flux) / d ln(seeing) for all of the light, and then for the light that varies,
-    less what a faint source's nearness to the limit would give.
+    If the seeing is known, ``regression`` is the fit behind it, in units of ``scale``. ``slope`` is
+    d ln(flux) / d ln(seeing), less the ``bias`` that a faint source's nearness to the limit gives.
     """
 
-    median: float
-    spread: float
-    slope: Estimate
-
-
-class Corrected(NamedTuple):
-    """A light curve at each band's median seeing and depth, and its response if that is known."""
-
     photometry: Photometry
-    response: Response | None = None
+    regression: Regression | None = None
+    scale: float = 1.0
+    slope: float = np.nan
+    bias: float = 0.0
 
 
 def total_flux(flux: Floats, band: Integers, is_total: bool = True) -> Floats | None:
     """The typical flux of each row's band; None if the flux has had a template taken off."""
     if not is_total or np.count_nonzero(flux <= 0) >= _MOST_NEGATIVE * len(flux):
         return None
-    typical = np.array([median(flux[band == x]) if x in band else 1 for x in range(band.max() + 1)])
-    return typical[band] if typical.min() > 0 else None
+    typical = band_medians(flux, band)
+    return typical if typical.min() > 0 else None
+
+
+def band_medians(values: Floats, band: Integers) -> Floats:
+    """For each row, the median of its band's known values; zero if there are none."""
+    known, medians = np.isfinite(values), np.zeros(band.max() + 1)
+    for each in np.flatnonzero(np.bincount(band[known])):
+        medians[each] = median(values[known & (band == each)])
+    return medians[band]
 
 
 def assumed_total(rows: Rows) -> Floats:
@@ -81,9 +84,7 @@ def departures(rows: Rows, name: str) -> Floats | None:
     if name not in rows.covariates:
         return None
     values = np.log(rows[name]) if name == "seeing" else -FRACTION_PER_MAG * rows[name]
-    known = np.isfinite(values)
-    for band in np.flatnonzero(np.bincount(rows.band[known])):
-        values[rows.band == band] -= median(values[known & (rows.band == band)])
+    known, values = np.isfinite(values), values - band_medians(values, rows.band)
     if known.sum() < MIN_EPOCHS or (spread := np.std(values[known])) < _LEAST_SPREAD:
         return None
     return values.clip(-_EXTREME * spread, _EXTREME * spread)
@@ -131,7 +132,10 @@ def correct(photometry: Photometry) -> Corrected:
     variance = (variance + unknown) * median(error**2 / variance)
     flux = photometry.flux - scale * _part(found)
     corrected = replace(photometry, value=flux, error=scale * np.sqrt(variance))
-    return Corrected(corrected, regressors.response(found))
+    if seeing is None:
+        return Corrected(corrected)
+    slope = SLOPES[0] * found.coefficients[found.shapes.of["all"].start] - regressors.bias
+    return Corrected(corrected, found, scale, float(slope), regressors.bias)
 
 
 def _part(regression: Regression) -> Floats:
@@ -149,17 +153,14 @@ class _Regressors:
         total: Floats | None,
         scale: float,
     ) -> None:
-        self._rows, self._seeing = rows, seeing
+        self._seeing = seeing
         known = [np.nan_to_num(each) for each in (seeing, depth) if each is not None]
         outermost = [np.abs(x) >= max(np.abs(x).max(), _FAR_OUT * x.std()) for x in known]
         self._extreme = np.any(outermost, axis=0)
-        # Forced photometry may add a fixed template to a difference, and that light cannot respond.
-        is_forced = rows.astrometry is not None and rows.astrometry.kind != "total"
-        self._has_total = total is not None and not is_forced
         self._fixed = {"zero points": nuisance.indicators(rows.group, nuisance.MOST_GROUPS)}
         self._varying = {}
         total = assumed_total(rows) if total is None else total
-        self._bias = _BIAS_AT_LIMIT[depth is not None] * median(rows.error / total) ** 2
+        self.bias = _BIAS_AT_LIMIT[depth is not None] * median(rows.error / total) ** 2
         if seeing is not None:
             powers = SLOPES * polynomials(seeing, len(SLOPES))
             light = total[:, None] / scale * powers
@@ -191,18 +192,3 @@ class _Regressors:
             lacking = np.isnan(self._seeing)
             variance += lacking * np.var(correction[~lacking])
         return variance
-
-    def response(self, found: Regression) -> Response | None:
-        if self._seeing is None:
-            return None
-        slopes, variances = np.transpose([found.estimate(name) for name in ("all", "varying")])
-        # The bias is a fixed flux, or falls as the source brightens, and is as uncertain as large.
-        slopes = SLOPES[0] * slopes - self._bias * np.array([1.0, -1.0])
-        variances = SLOPES[0] ** 2 * variances + (self._bias * np.array([1.0, 2.0])) ** 2
-        variances[0] /= self._has_total or np.finfo(np.float32).eps
-        known = np.isfinite(self._seeing)
-        return Response(
-            median(self._rows["seeing"][known]),
-            float(np.std(self._seeing[known])),
-            Estimate(slopes, variances),
-        )

@@ -3,15 +3,17 @@
 It is ln ⟨exp ℓ(Δ, μ)⟩, for the log likelihood ratio ℓ of `echo` or `exact`.
 """
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from astro_fluc.methods.delays import Grid
 from astro_fluc.methods.flux.echo import measure_echoes, strength
 from astro_fluc.methods.flux.exact import LensLikelihood
 from astro_fluc.methods.flux.peaks import Peak, log_mean_exp, measure_peak, split_peaks
-from astro_fluc.methods.flux.unlensed import Unlensed
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
+from astro_fluc.methods.rows import Floats, Rows
 
 RATIOS = np.array([0.15, 0.3, 0.45, 0.6, 0.75, 0.9])
 TYPICAL_RATIOS = np.linspace(0.35, 0.95, 7)  # ``sensitivity`` counts lenses like these.
@@ -54,6 +56,12 @@ class Statistic:
         self.misfit = float(np.logaddexp(0.0, negative + np.log(_MISFIT_ODDS)))
         self.sensitivity = float(self.sensitivities(self.delays, TYPICAL_RATIOS).mean())
         self._lenses: dict[int, LensLikelihood] = {}
+
+    @classmethod
+    def of(cls, rows: Rows, min_delay: float | None, max_delay: float | None) -> "Statistic":
+        """Fit rows whose seeing has been taken out, on the grid that suits them."""
+        grid = Grid.suited_to(rows, min_delay, max_delay)
+        return cls(fit_unlensed(grid.snap(replace(rows, covariates={})), grid).or_rarer())
 
     @cached_property
     def first_order(self) -> Floats:

@@ -89,6 +89,25 @@ class Unlensed:
         white = self.fit.covariance.innovations
         return abs(float(white[1:] @ white[:-1] / (white @ white or 1.0)))
 
+    def smooth(self, margin: int) -> Floats:
+        """The source's variation in each cell, from ``margin`` before the rows to as many after.
+
+        A trend is part of what a lens's images share, so here the source takes it up.
+        """
+        fitted = self.fit.covariance
+        amplitudes = fitted.amplitudes.copy()
+        amplitudes[self.fit.process.terms_of["trend"]] = 0.0
+        alpha = Covariance(fitted.terms, amplitudes, fitted.noise, self.fit.values).alpha
+        smooth = self.scale * self.gridded.predict(alpha, margin)
+        return smooth - smooth[self.gridded.cells + margin].mean()
+
+    def without_noise(self, rows: Rows) -> Floats:
+        """The best estimate of the true flux in the ``rows`` that were averaged into these."""
+        covariance, groups = self.fit.covariance, rows.group.max() + 1
+        smooth = self.rows.value - self.scale * covariance.noise * covariance.alpha
+        keys = self.gridded.cells * groups + self.rows.group
+        return smooth[np.searchsorted(keys, self.grid.cells(rows.time) * groups + rows.group)]
+
     def blend(self, images: Images, parameters: Floats | None = None) -> Blend:
         """The same model with these images, whose sum varies as much as the one image did."""
         process, rates = self.fit.process, self.source.rates

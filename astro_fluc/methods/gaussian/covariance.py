@@ -36,6 +36,10 @@ class Terms(NamedTuple):
         decay = _decays(time, rates)
         return cls(np.ones_like(decay) if loadings is None else loadings, decay)
 
+    def beside(self, other: "Terms") -> "Terms":
+        """These terms followed by those."""
+        return Terms(*map(np.hstack, zip(self, other, strict=True)))
+
 
 class Inverse(NamedTuple):
     """What is known of C⁻¹ in linear time.

@@ -13,6 +13,7 @@ _LONGEST_STEP = 1.5  # Beyond this step in any one parameter, the likelihood is 
 # The logarithm of a small variance has little information, and a plain step in it overshoots.
 _DAMPING = 0.5
 _SHRINK, _MOST_SHRINKS = 0.4, 8  # The line search ends at a thousandth of the full step.
+_UNDERRATED = 3.0  # A whole climb gains at most about this many times what one step promises.
 _TRUSTED = 1.0  # A Newton step up to this long in each parameter is taken without a look.
 
 
@@ -66,12 +67,20 @@ def newton_step(point: Evaluation, prior: Prior, damping: float = 0.0) -> tuple[
 
 
 def maximise(
-    evaluate: Callable[[Floats], Point], prior: Prior, start: Floats, tolerance: float
+    evaluate: Callable[[Floats], Point],
+    prior: Prior,
+    start: Floats,
+    tolerance: float,
+    floor: float = -np.inf,
 ) -> Point:
-    """Climb the log posterior until the next step would raise it by less than ``tolerance``."""
+    """Climb the log posterior until the next step would raise it by less than ``tolerance``.
+
+    A climb also ends once it is clear that it will stay below the ``floor``.
+    """
     best = evaluate(start)
     for _ in range(_MOST_STEPS):
-        if not newton_step(best, prior)[1] >= tolerance:
+        rise = newton_step(best, prior)[1]
+        if not rise >= tolerance or _height(best, prior) + _UNDERRATED * rise < floor:
             break
         step, _ = newton_step(best, prior, _DAMPING)
         step /= max(1.0, np.abs(step).max() / _LONGEST_STEP)

@@ -1,6 +1,5 @@
-"""The posterior of a known lens, from its flux and its centroid together.
+"""The posterior of a known lens, on the scene's exact likelihood.
 
-`measurements` are compared with the `model` under the `priors`. `search` finds where the posterior
-lies, by a `scan` or as in `quads`. `sampling` draws from it, `summary` describes it, and `images`
-separates the blend. `doubts` checks what was taken for granted, and `fitter` puts it all together.
+`search` finds where the posterior lies, by a scan of a double's delay or as in `quads`. `sampling`
+draws from it, `summary` describes it, `images` separates the blend, and `fitter` puts it together.
 """

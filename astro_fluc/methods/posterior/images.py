@@ -4,11 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.posterior.model import Lens
+from astro_fluc.methods.flux.source import Logarithm
 from astro_fluc.methods.posterior.sampling import resample
 from astro_fluc.methods.posterior.summary import Posterior
 from astro_fluc.methods.progress import SILENT, Progress
-from astro_fluc.methods.rows import Floats, median
+from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.scene.model import Scene
+from astro_fluc.methods.scene.series import Measurements
 
 _PAIRS = 100  # With so many opposite draws the errors are good to 7%, and the means far better.
 
@@ -24,25 +26,28 @@ class Curves(NamedTuple):
 
 
 def separate(
-    posterior: Posterior, time: Floats, rng: np.random.Generator, progress: Progress = SILENT
+    posterior: Posterior,
+    measurements: Measurements,
+    time: Floats,
+    rng: np.random.Generator,
+    progress: Progress = SILENT,
 ) -> Curves:
     """The images at these times, which may be in any order."""
     drawn = resample(posterior.samples.delay[:, 0], posterior.weights, _PAIRS, rng)
     # A measured ratio includes the mean microlensing, which must then be taken out to count once.
     is_measured = bool(np.ptp(posterior.samples.mu, axis=0).all())
-    series = posterior.measurements.series
-    rows, seeing = len(series.rows), np.array([median(series.seeings)])
+    rows, logarithm = len(measurements.series.rows), measurements.logarithm
     # The mean and the sum of squares are updated by Welford's method.
     count, mean, squares = 0, np.zeros(1), np.zeros(1)
     for index in drawn:
-        blend = Lens(*(field[index] for field in posterior.samples)).blend(posterior.measurements)
+        blend = Scene(*(field[index] for field in posterior.samples)).blend(measurements)
         expected, scatter = blend.conditional(time, rng)
-        (weights,) = blend.images.measured(blend.psf_scale * seeing).weights
+        weights = blend.series.response(blend.images)[0]
         for shared, own in (expected + scatter, expected - scatter):
             means, shares = own[:, :rows].mean(axis=1, keepdims=True), blend.images.shares
             variation = shared + own - is_measured * (means - shares @ means)
-            measured = posterior.zero + posterior.level * np.exp(weights @ (shared + own)[:, rows:])
-            flux = np.vstack([_fluxes(posterior, shares, variation[:, rows:]), measured])
+            measured = logarithm.zero + logarithm.level * np.exp(weights @ (shared + own)[:, rows:])
+            flux = np.vstack([_fluxes(logarithm, shares, variation[:, rows:]), measured])
             count, change = count + 1, flux - mean
             mean = mean + change / count
             squares = squares + change * (flux - mean)
@@ -50,8 +55,8 @@ def separate(
     return Curves(mean, np.sqrt(squares / count))
 
 
-def _fluxes(posterior: Posterior, shares: Floats, variation: Floats) -> Floats:
+def _fluxes(logarithm: Logarithm, shares: Floats, variation: Floats) -> Floats:
     """The images share the light of an ideal measurement of the blend, and its zero too."""
-    blend = posterior.level * np.exp(shares @ variation)
+    blend = logarithm.level * np.exp(shares @ variation)
     parts = shares[:, None] * np.exp(variation)
-    return blend * parts / parts.sum(axis=0) + posterior.zero * shares[:, None]
+    return blend * parts / parts.sum(axis=0) + logarithm.zero * shares[:, None]

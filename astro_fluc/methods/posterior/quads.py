@@ -8,10 +8,11 @@ import numpy as np
 from astro_fluc.methods.gaussian.delayed import Differenced, Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.gaussian.optimise import Laplace, maximise
-from astro_fluc.methods.posterior.model import Model
 from astro_fluc.methods.posterior.sampling import Peaks
 from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.scene.model import Model
+from astro_fluc.methods.scene.priors import Priors
 
 _STARTS = 6
 _MOST_JUMPS = 4  # Few starts need more than two.
@@ -22,10 +23,15 @@ _SAME = 3.0  # Two climbs that end within this many deviations have reached one 
 
 
 def climb_delays(
-    model: Model, start: Floats, rng: np.random.Generator, progress: Progress
+    model: Model,
+    priors: Priors,
+    is_mirrored: bool,
+    start: Floats,
+    rng: np.random.Generator,
+    progress: Progress,
 ) -> tuple[Peaks, bool]:
     """The peak from each start, and whether the highest was reached from more than one start."""
-    climber = Climber(model)
+    climber = Climber(model, priors)
     # The first start is the middle of the prior, and the others are drawn from it.
     trials = [np.median(climber.trials, axis=1)]
     trials += list(rng.permuted(climber.trials, axis=1).T[: _STARTS - 1])
@@ -37,7 +43,7 @@ def climb_delays(
     peaks.sort(key=lambda peak: -peak.log_evidence)
     evidence, means, covariances = Peaks.of(peaks)
     count = len(climber.units)
-    if model.is_mirrored:
+    if is_mirrored:
         signs = np.ones_like(means)
         signs[means[:, 0] < 0, :count] = -1
         means, covariances = means * signs, covariances * signs[:, None] * signs[:, :, None]
@@ -46,8 +52,8 @@ def climb_delays(
     units = np.concatenate([climber.units, np.ones(len(start))])
     means, covariances = means * units, covariances * np.outer(units, units)
     # A climb may end outside the prior, where no sample would have any weight.
-    free = [each for each in model.priors.delay if each.is_free]
-    for place, prior in enumerate(() if model.is_mirrored else free):
+    free = [each for each in priors.delay if each.is_free]
+    for place, prior in enumerate(() if is_mirrored else free):
         means[:, place] = means[:, place].clip(prior.low, prior.high)
     return Peaks(evidence, means, covariances), repeats > 1
 
@@ -55,10 +61,10 @@ def climb_delays(
 class Climber:
     """Its parameters are the free delays in ``units``, with a normal prior, then the model's."""
 
-    def __init__(self, model: Model) -> None:
-        self._model = model
+    def __init__(self, model: Model, priors: Priors) -> None:
+        self._model, self._priors = model, priors
         shares = (np.arange(_TRIALS) + 0.5) / _TRIALS
-        days = np.array([each.quantile(shares) for each in model.priors.delay if each.is_free])
+        days = np.array([each.quantile(shares) for each in priors.delay if each.is_free])
         self.units = _UNIT * days.std(axis=1)
         self.trials = days / self.units[:, None]
         delays = Prior(self.trials.mean(axis=1), _UNIT**2 * np.eye(len(days)))
@@ -95,4 +101,4 @@ class Climber:
 
     def _predict(self, parameters: Floats) -> Innovations:
         free, others = np.split(parameters, [len(self.units)])
-        return self._model.predict(self._model.priors.all_delays(free * self.units), others)
+        return self._model.predict(self._priors.all_delays(free * self.units), others)

@@ -1,47 +1,75 @@
-"""Where the posterior lies, for each kind of lens: the proposal that sampling starts from."""
+"""Where a lens's posterior lies: the proposal that sampling starts from."""
 
-from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend.images import position_angle
-from astro_fluc.methods.posterior.model import Model
 from astro_fluc.methods.posterior.quads import climb_delays
 from astro_fluc.methods.posterior.sampling import Peaks
-from astro_fluc.methods.posterior.scan import scan_delay
 from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.scene.model import Model
+from astro_fluc.methods.scene.priors import Priors
+from astro_fluc.methods.scene.scan import scan_delay
+
+_STEP = 0.7  # The step is in cadences, and a rough source's peak is about two wide at its foot.
+_STEPS = (60, 180)  # These bound the steps from zero to the longest delay within the data.
+# At least so many steps cross the prior, and so many lie beyond the span of the data.
+_ACROSS, _BEYOND = 16, 8
+_ANCHORS, _MORE_ANCHORS = 10, 14  # So many delays are fitted in full at first, and then at most.
+_SPREAD = 0.6  # Each delay's proposal has a deviation of this many steps, so that they overlap.
 
 
-def locate_posterior(
-    model: Model, start: Floats, rng: np.random.Generator, progress: Progress
-) -> tuple[list[Peaks], bool]:
-    """Where the posterior lies, and whether the search for it settled."""
-    priors, starts = model.priors, _starts(model, start)
-    if not any(each.is_free for each in priors.delay):
-        delays = priors.all_delays(np.empty(0))
-        return [Peaks.of([model.peak_at(delays, each) for each in starts])], True
-    if len(priors.delay) > 1:
-        peaks, settled = climb_delays(model, start, rng, progress)
-        return [peaks], settled
-    scans = [scan_delay(model, x, progress.step(i, len(starts))) for i, x in enumerate(starts)]
-    return scans, True
+class Problem(NamedTuple):
+    """A ``model`` of the images, and the ``priors`` that its delays come from."""
 
+    model: Model
+    priors: Priors
 
-def best_evidence(model: Model, delays: Floats, starts: list[Floats]) -> float:
-    """ln(evidence) of the best peak at these delays, near these starts or at either end."""
-    distinct = np.unique([*starts, *_starts(model, starts[0])], axis=0)
-    return max(model.peak_at(delays, each).log_evidence for each in distinct)
+    @property
+    def is_mirrored(self) -> bool:
+        """Whether the delays may all be reversed, which the flux alone does not notice."""
+        return not self.model.measurements.light and all(
+            x.low < 0 < x.high for x in self.priors.delay
+        )
 
+    def locate(
+        self, starts: list[Floats], rng: np.random.Generator, progress: Progress
+    ) -> tuple[list[Peaks], bool]:
+        """Where the posterior lies, and whether the search for it settled."""
+        model, priors = self
+        if not any(each.is_free for each in priors.delay):
+            delays = priors.all_delays(np.empty(0))
+            return [Peaks.of([model.peak_at(delays, model.scene(delays, x)) for x in starts])], True
+        if len(priors.delay) > 1:
+            peaks, settled = climb_delays(model, priors, self.is_mirrored, starts[0], rng, progress)
+            return [peaks], settled
+        return [self._scan(x, progress.step(i, len(starts))) for i, x in enumerate(starts)], True
 
-def _starts(model: Model, start: Floats) -> list[Floats]:
-    """The fainter image may lie at either end of the line along which the centroid moves."""
-    angles = model.priors.position_angle
-    if len(angles) != 1 or not angles[0].is_free or not model.has_positions:
-        return [start]
-    prior, starts, line = angles[0], [], position_angle(model.measurements.axes[0])
-    for share in prior.cdf(prior.low + (line + np.array([0, 180]) - prior.low) % 360):
-        if 0 < share < 1:
-            starts.append(start.copy())
-            starts[-1][len(model.free) - 1] = NormalDist().inv_cdf(share)
-    return starts or [start]
+    def _scan(self, start: Floats, progress: Progress) -> Peaks:
+        """The posterior about each trial delay; if it is mirrored, about each positive one."""
+        delays, prior = self._trial_delays(), self.priors.delay[0]
+        anchors = delays[np.linspace(0, len(delays) - 1, 2 * _ANCHORS + 1).astype(int)[1::2]]
+        anchors = anchors[np.abs(anchors).argsort()]
+        scan = scan_delay(self.model, delays, anchors, start, _MORE_ANCHORS, progress)
+        masses = np.diff(prior.cdf(scan.edges) - self.is_mirrored * prior.cdf(-scan.edges))
+        covariances = np.zeros((len(masses), len(start) + 1, len(start) + 1))
+        covariances[:, 0, 0] = (_SPREAD * np.gradient(scan.delays)) ** 2
+        covariances[:, 1:, 1:] = [each.covariance for each in scan.peaks]
+        means = np.column_stack([scan.delays, [each.mean for each in scan.peaks]])
+        return Peaks(
+            scan.log_evidence + np.log(np.maximum(masses, np.finfo(float).tiny)), means, covariances
+        )
+
+    def _trial_delays(self) -> Floats:
+        prior, longest = self.priors.delay[0], self.priors.longest_delay
+        low, high = (0.0, longest) if self.is_mirrored else (prior.low, prior.high)
+        epochs = np.unique(self.model.measurements.series.rows.time)
+        reach = min(longest, np.ptp(epochs))
+        step = np.clip(_STEP * np.median(np.diff(epochs)), reach / _STEPS[1], reach / _STEPS[0])
+        first, last = np.clip([low, high], -reach, reach)
+        within = np.linspace(first, last, max(int((last - first) / step), _ACROSS) + 1)
+        beyond = np.geomspace(reach, longest, _BEYOND)
+        beyond = np.concatenate([-beyond, beyond, np.linspace(low, high, _ACROSS)])
+        delays = np.concatenate([within, beyond[np.abs(beyond) > reach + step], [low, high]])
+        return np.unique(delays[(delays >= low) & (delays <= high)])

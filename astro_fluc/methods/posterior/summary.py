@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.methods.flags import Flag, raised
-from astro_fluc.methods.posterior.measurements import Measurements
-from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.rows import ONE_SIGMA, Floats, Integers, sums
+from astro_fluc.methods.scene.model import Scene
 from astro_fluc.methods.scene.priors import Priors
 
 FEWEST_EFFECTIVE = 50  # With fewer, an interval's ends are unsure by a fifth of a deviation.
@@ -35,21 +34,24 @@ class Posterior(NamedTuple):
         The number of independent samples that would be as precise.
     score
         ln of the Bayes factor against the same lens with no delay.
-    measurements, zero, level
-        What was fitted: its fluxes are ln((flux - zero) / level).
+    has_positions
+        Whether more than the flux was fitted.
     outliers
         For each row of the photometry.
     """
 
-    samples: Lens
+    samples: Scene
     weights: Floats
     effective_size: float
     score: float
-    measurements: Measurements
-    zero: float
-    level: float
+    has_positions: bool
     outliers: np.ndarray
     flags: tuple[Flag, ...] = ()
+
+    def quoted(self, summary: "Summary") -> Scene:
+        """The summary's lens, with the rest of the heaviest sample."""
+        best = Scene(*(field[self.weights.argmax()] for field in self.samples))
+        return best._replace(**{name: each[:, 0] for name, each in summary.overall.items()})
 
 
 class Summary(NamedTuple):
@@ -70,7 +72,7 @@ def summarise(posterior: Posterior) -> Summary:
     values = {name: getattr(posterior.samples, name) for name in Priors._fields}
     signs = np.where(delays[:, :1] < 0, -1, 1)
     share = weights @ (signs[:, 0] < 0)
-    mirrored = not len(posterior.measurements.axes) and _NOTABLE < share < 1 - _NOTABLE
+    mirrored = not posterior.has_positions and _NOTABLE < share < 1 - _NOTABLE
     folded = delays * signs if mirrored else delays
     labels = np.column_stack([*(_divide(x, weights) for x in folded.T), -signs * mirrored])
     mode = np.unique(labels, axis=0, return_inverse=True)[1].ravel()

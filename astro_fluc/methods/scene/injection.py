@@ -12,22 +12,25 @@ from typing import NamedTuple
 import numpy as np
 
 from astro_fluc.exceptions import PositionError
-from astro_fluc.methods.blend.centroid import IN_STEP, Motion, fit_motion, in_step_shapes
 from astro_fluc.methods.blend.images import MICROLENSING, MICROLENSING_RATE, Images
-from astro_fluc.methods.blend.positions import clean_positions
-from astro_fluc.methods.blend.psf import fit_psf
+from astro_fluc.methods.blend.response import measure, round_psf
 from astro_fluc.methods.delays import Grid
 from astro_fluc.methods.flux import seeing
-from astro_fluc.methods.flux.nuisance import budget_of
 from astro_fluc.methods.flux.unlensed import fit_unlensed
+from astro_fluc.methods.gaussian.covariance import Covariance
 from astro_fluc.methods.gaussian.kernels import Exponentials
 from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, extended, median
+from astro_fluc.methods.scene import noise
+from astro_fluc.methods.scene.kinds import Kinds
+from astro_fluc.methods.scene.weights import psf_scale
 
 # An image keeps this share of its usual flux, since a normal source could fall below zero.
 _FAINTEST = 0.1
 # A forecast draws this many spectra, and takes the first that has less than this many times the
 # real source's variance.
 _TRIALS, _LOUDEST = 8, 3.0
+_ZTF_SEEING = 2.1  # Its usual FWHM in arcsec.
+_TWO_POINTS = 6.0  # With this lead in log evidence, the real motion is the old source's, and goes.
 _ONE_IMAGE = Images.of(np.empty(0), np.empty(0))
 
 
@@ -56,14 +59,17 @@ class Injector:
     """Makes curves with the sampling, the noise and the fitted spectrum of a real one."""
 
     def __init__(self, photometry: Photometry) -> None:
-        self._real, self._budget = photometry, budget_of(photometry)
+        self._real = photometry
         steady, grid = seeing.correct(photometry).photometry, Grid.suited_to(photometry, None, None)
         self._model = fit_unlensed(steady, grid, linear=True).or_rarer()
-        self._motion: Motion | None = None
+        # How far the centroid moves, in each band, for a change in flux of 100%; and what else the
+        # source moved it by.
+        self._slopes, self._moved_by = (
+            np.zeros((photometry.band.max() + 2, 2)),
+            np.zeros((len(steady), 2)),
+        )
         with suppress(PositionError):
-            positions = clean_positions(steady)
-            flux = fit_unlensed(grid.snap(steady), grid, linear=True)
-            self._motion = fit_motion(positions, flux, self._budget)
+            self._follow_centroid(Kinds(photometry, positions=True))
 
     def draw(
         self, lens: Double, rng: np.random.Generator, more: Monitoring | None = None
@@ -86,28 +92,59 @@ class Injector:
         new = source.draw(rows.time - images.arrivals[:, None], rng).T * model.scale * images.shares
         new -= new[:real].mean(axis=0)
 
-        flux, moment = self._measure(rows, images, new, rng)
-        astrometry = rows.astrometry and self._moved(rows, rows.astrometry, old, flux, moment)
+        flux, motion, widening = self._measure(rows, images, new, rng)
+        astrometry = rows.astrometry and self._moved(rows, rows.astrometry, old, flux, motion)
+        if "moments" in rows.covariates:
+            # A row that is known only by its size stays so.
+            size = widening[:, :2].mean(axis=1, keepdims=True)
+            rows = rows.adding(
+                moments=rows["moments"] + np.where(np.isnan(rows["moments"][:, 2:]), size, widening)
+            )
         return replace(rows, value=rows.flux + flux - old, astrometry=astrometry)
+
+    def _follow_centroid(self, kinds: Kinds) -> None:
+        light = kinds.look.light
+        channels, rows = light.channels[:2], light.placed.rows
+        own = channels[0].rows["row"]
+        # A difference's centroid lies at its template's offset, whatever its source.
+        if not light.placed.is_difference:
+            patterns = np.transpose([each.rows["pattern"] for each in channels]) @ light.axes
+            self._slopes[:] = patterns.mean(axis=0)
+            for band in np.unique(rows.band[own]):
+                self._slopes[band] = patterns[rows.band[own] == band].mean(axis=0)
+        found = kinds.look.weighed.log_evidence
+        if (
+            max(found["pair"], found["lens"])
+            > max(found["single"], found["neighbour"]) + _TWO_POINTS
+        ):
+            along, _, shared = channels[0]
+            walks = Covariance(
+                noise.shared_terms(along),
+                shared**2 * noise.SHARED_PARTS,
+                along.error**2,
+                along.value,
+            )
+            moved = (along.value - walks.noise * walks.alpha) / rows["whole"][own]
+            self._moved_by[own] = np.outer(moved, light.axes[0])
 
     def _measure(
         self, rows: Photometry, images: Images, variation: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats]:
-        """What a catalogue adds to a steady flux, and to its centroid or its first moment."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """What a catalogue adds to a steady flux, its centroid or first moment, and its moments."""
         total, kind = self._total(rows), rows.astrometry.kind if rows.astrometry else "total"
         # The flux already has its slow variation, so microlensing only shifts light between images.
-        walk = Exponentials(np.array([MICROLENSING_RATE]), np.array([2 * MICROLENSING**2]))
-        shifted = images.shares.prod() * total * walk.draw(rows.time, rng)
-        variation = variation + np.outer(shifted, [-1, 1])
+        walk = Exponentials(np.array([MICROLENSING_RATE]), np.array([MICROLENSING**2]))
+        own = np.transpose([walk.draw(rows.time, rng) for _ in images.shares])
         steady = np.outer(total, images.shares)
+        variation = variation + steady * (own - (own @ images.shares)[:, None])
         fluxes = np.maximum(steady + variation, _FAINTEST * steady)
-        measured = fit_psf(fluxes, images.places, self._seeing(rows, rng))
-        kept = measured.flux / fluxes.sum(axis=1)
+        flux, (psf, centroid, _, moments) = measure(fluxes, images.places, self._psf(rows, rng))
+        kept = flux / fluxes.sum(axis=1)
         change, kept = fluxes.sum(axis=1) - total, kept / median(kept)
         if kind != "total":  # On a difference image only the light that changes can be lost.
-            return change * kept, variation @ (images.places - images.shares @ images.places)
-        middle = [median(axis) for axis in measured.position.T]
-        return (total + change) * kept - total, measured.position - middle
+            return change * kept, variation @ images.places, moments - psf
+        middle = [median(axis) for axis in centroid.T]
+        return (total + change) * kept - total, centroid - middle, moments - psf
 
     def _moved(
         self, rows: Photometry, real: Astrometry, old: Floats, new: Floats, motion: Floats
@@ -116,7 +153,12 @@ class Injector:
         flux, total = real.flux + new - old, self._total(rows)[:, None]
         if real.kind == "fixed":
             return replace(real, flux=flux)
-        exchange = self._exchange(rows, old / total[:, 0], new / total[:, 0])
+        # A steady neighbour now pulls against the new source.
+        shares = [
+            each[:, None] / (total + np.maximum(each[:, None], -total / 2)) for each in (new, old)
+        ]
+        exchange = (shares[0] - shares[1]) * self._slopes[rows.band]
+        exchange[: len(self._real)] -= self._moved_by
         if real.kind == "total":
             return replace(real, offset=real.offset + motion + exchange, flux=flux)
         # It is flux times position that adds.
@@ -124,37 +166,26 @@ class Injector:
         offset = real.offset * ratio + (motion + total * exchange) / flux[:, None]
         return replace(real, offset=offset, error=real.error * np.abs(ratio), flux=flux)
 
-    def _exchange(self, rows: Photometry, old: Floats, new: Floats) -> Floats:
-        """A steady neighbour now pulls against the new source, and the old one's wander is gone."""
-        if (motion := self._motion) is None:
-            return np.zeros((len(rows), 2))
-        coefficients, known = motion.on_sky(), motion.rows
-        *linear, square = coefficients[motion.shapes.of["in step"]]
-        # A band that is new, or has no positions, takes the mean of the others' slopes.
-        slopes = np.tile(IN_STEP * linear[0], (rows.band.max() + 1, 1))
-        slopes[known.band] = in_step_shapes(np.ones(len(known)), known.band)[:, :-1] @ linear
-        # A difference's centroid lies at its template's offset, whatever its source.
-        if known["difference"].any():
-            slopes, square = 0 * slopes, 0 * square
-        in_step = (new - old)[:, None] * slopes[rows.band] + np.outer(
-            new**2 - old**2, IN_STEP * square
-        )
-        wander = np.interp(rows.time, known.time, motion.wandered(), right=0.0)
-        return in_step - np.outer(wander * (np.arange(len(rows)) < len(self._real)), motion.axes[0])
-
     def _total(self, rows: Photometry) -> Floats:
         astrometry = rows.astrometry
         own = rows.flux - np.nan_to_num(rows.covariates.get("zero", 0.0))
         total = seeing.total_flux(own, rows.band, not astrometry or astrometry.kind != "difference")
         return np.resize(seeing.assumed_total(self._real), len(rows)) if total is None else total
 
-    def _seeing(self, rows: Photometry, rng: np.random.Generator) -> Floats:
+    def _psf(self, rows: Photometry, rng: np.random.Generator) -> Floats:
         """A row that states no seeing still had one, like the others' or like its survey's."""
         stated = rows.covariates.get("seeing", np.full(len(rows), np.nan))
-        known = stated[np.isfinite(stated)]
-        hidden = self._budget.seeing * np.exp(rng.normal(0, seeing.SEEING_SPREAD, len(rows)))
+        known, is_ztf = (
+            stated[np.isfinite(stated)],
+            rows.astrometry and rows.astrometry.survey == "ztf",
+        )
+        hidden = (_ZTF_SEEING if is_ztf else np.inf) * np.exp(
+            rng.normal(0, seeing.SEEING_SPREAD, len(rows))
+        )
         hidden = rng.choice(known, len(rows)) if len(known) else hidden
-        return self._budget.psf_scale * np.where(np.isfinite(stated), stated, hidden)
+        psf = round_psf(psf_scale(rows) * np.where(np.isfinite(stated), stated, hidden))
+        given = rows.covariates.get("psf_moments", psf)
+        return np.where(np.isnan(given[:, :1]), psf, np.nan_to_num(given))
 
     def _allowed_parameters(self, rng: np.random.Generator) -> Floats:
         fit = self._model.fit

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from math import erfc, exp, log, sqrt
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ import numpy as np
 from astro_fluc.methods.rows import Floats
 
 _TAIL = 1e-4  # This probability is cut from each end of a distribution, to make its range finite.
+_INSIDE = 0.02  # No climb should start within this share of either end of a prior.
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,13 @@ class Distribution:
             return self.low + share * (self.high - self.low)
         return self.shape.ppf(self._ends[0] + share * np.ptp(self._ends))
 
+    def at(self, deviate: float) -> float:
+        """The value that has the same quantile as this normal deviate."""
+        return float(self.quantile(erfc(-deviate / sqrt(2)) / 2))
+
+    def deviate(self, value: float) -> float:
+        return NormalDist().inv_cdf(min(max(self.cdf(value), _INSIDE), 1 - _INSIDE))
+
     def cdf(self, value: Any) -> Any:
         value = np.clip(value, self.low, self.high)
         if self.shape is None:
@@ -51,9 +61,52 @@ class Distribution:
         return np.asarray(self.shape.cdf(np.array([self.low, self.high])))
 
 
+class LogNormal(NamedTuple):
+    """The prior of a positive value: its median, and the width of its logarithm."""
+
+    median: float
+    width: float
+
+    def at(self, deviate: float) -> float:
+        return self.median * exp(self.width * deviate)
+
+    def deviate(self, value: float) -> float:
+        return log(value / self.median) / self.width
+
+    def chances(self, values: Floats) -> Floats:
+        """Its probabilities on a grid that is even in the logarithm."""
+        chances = np.exp(-((np.log(values / self.median) / self.width) ** 2) / 2)
+        return chances / chances.sum()
+
+
+class Normal(NamedTuple):
+    """The prior of a value about zero."""
+
+    width: float
+
+    def at(self, deviate: float) -> float:
+        return self.width * deviate
+
+    def deviate(self, value: float) -> float:
+        return value / self.width
+
+
 ANY_RATIO = Distribution(0.1, 1.0)  # A fainter image leaves too little trace to be fitted.
 ANY_SEPARATION = Distribution(0.1, 3.0)  # Wider pairs are resolved from the ground.
 ANY_ANGLE = Distribution(0.0, 360.0)
+
+# What lenses are like, when nothing is known of one.
+LENS_RATIO, SEPARATION = Distribution(0.05, 1.0), LogNormal(0.9, 0.55)
+LEADS = np.log([0.85, 0.15])  # The log chances that the brighter image leads, and that it trails.
+_SHORT_DELAY, _LONG_DELAY = (
+    20.0,
+    250.0,
+)  # Between these many days, delays are about uniform in their logarithm.
+
+
+def delay_density(delays: Floats) -> Floats:
+    """The prior density of an absolute delay, up to a factor."""
+    return np.exp(-delays / _LONG_DELAY) / (delays + _SHORT_DELAY)
 
 
 class Priors(NamedTuple):

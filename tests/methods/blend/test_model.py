@@ -2,14 +2,14 @@
 
 import numpy as np
 import pytest
+from astro_fluc.methods.posterior.measurements import Measurements
+from astro_fluc.methods.posterior.model import Lens
 from numpy.testing import assert_allclose
 
 from astro_fluc.methods.blend.images import Images
 from astro_fluc.methods.blend.model import Series
 from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.gaussian.covariance import Terms
-from astro_fluc.methods.posterior.measurements import Measurements
-from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.rows import Rows
 
 RATES, AMPLITUDES = np.array([0.0, 0.1]), np.array([0.3, 0.001])

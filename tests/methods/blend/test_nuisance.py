@@ -3,10 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
+from astro_fluc.methods.evidence.evidence import Evidence
 from astropy.table import Table
 
 from astro_fluc import LensedFluctuation
-from astro_fluc.methods.evidence.evidence import Evidence
 from astro_fluc.methods.flux.nuisance import budget_of
 
 

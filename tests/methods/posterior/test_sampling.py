@@ -4,10 +4,10 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from astro_fluc.methods.posterior.model import Lens
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from astro_fluc.methods.posterior.model import Lens
 from astro_fluc.methods.posterior.sampling import Mixture, importance_sample
 from astro_fluc.methods.posterior.summary import quantiles, summarise
 from astro_fluc.methods.progress import Progress

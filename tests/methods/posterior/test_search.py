@@ -4,12 +4,12 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from astro_fluc.methods.posterior.model import Model
 from numpy.testing import assert_allclose
 
 from astro_fluc import LensedFluctuation, simulate_lightcurve
 from astro_fluc.methods.gaussian.delayed import Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
-from astro_fluc.methods.posterior.model import Model
 from astro_fluc.methods.posterior.quads import Climber
 from astro_fluc.methods.scene.priors import Distribution, Priors
 from astro_fluc.models import DampedRandomWalk

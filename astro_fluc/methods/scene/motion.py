@@ -1,0 +1,140 @@
+"""How the centroid moves, to first order: a matched filter for each delay, and for a random walk.
+
+If the trailing image has the share b of the light and the leading one a = 1 - b, the flux is
+(a + b z) f, where z delays the source f. The centroid moves towards the trailing image by the
+separation times a b (z - 1) f. Dividing one by the other gives the paper's reconstruction (its
+equation 4). Here that is a Wiener filter, which also converges for equal images and for a brighter
+trailing one. With the share S of signal, it turns the flux into the template by
+
+    a b (z - 1) (a + b / z) / [S |a + b z|² + (1 - S) (a² + b²)].
+
+References
+----------
+Springer & Ofek 2021, arXiv:2101.11024, for the centroid's motion.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from astro_fluc.methods.compiled import compiled
+from astro_fluc.methods.flux.echo import LEAST_INFORMATION
+from astro_fluc.methods.flux.unlensed import Unlensed
+from astro_fluc.methods.gaussian.covariance import Covariance, Terms
+from astro_fluc.methods.gaussian.regression import Regression, Shapes
+from astro_fluc.methods.rows import Floats, Integers, median
+from astro_fluc.methods.scene import noise
+from astro_fluc.methods.scene.light import Light
+
+RATIOS = np.array([0.225, 0.525, 0.825])  # They lie midway in each pair of the flux's trial ratios.
+# Two points that vary independently move the centroid along their line. These sizes of that motion
+# are in arcsec, for a change in flux of 100%.
+_WANDERS = np.array([0.006, 0.02, 0.06, 0.18, 0.54])
+_BETWEEN = 0.2  # A true motion differs from the nearest trial's by this share, on each axis.
+_REACH = 4  # This many delays either way, the filter has fallen to a few percent.
+_SIGNAL = 0.9  # Where the images cancel, this share of the blend's estimate is taken to be signal.
+_PHASES = 64  # The unit circle needs many more points than the filter has taps.
+_UNEVEN = (0.7, 1.5)  # One axis's noise is taken to lie within these factors of that of both.
+
+
+def filter_taps(shares: Floats) -> Floats:
+    """For each share (rows), the weights of the blend from ``_REACH`` delays later to earlier."""
+    z, b = np.exp(-2j * np.pi * np.arange(_PHASES) / _PHASES), shares[:, None]
+    lens = 1 - b + b * z
+    power = _SIGNAL * np.abs(lens) ** 2 + (1 - _SIGNAL) * (b**2 + (1 - b) ** 2)
+    taps = np.fft.ifft(b * (1 - b) * (z - 1) * lens.conj() / power).real
+    taps = taps[:, np.arange(-_REACH, _REACH + 1)]
+    return taps - taps.mean(axis=1, keepdims=True)  # A constant flux moves nothing.
+
+
+# The fainter image trails in the first three, and leads in the rest, which reverses the motion.
+_TAPS = np.vstack([filter_taps(RATIOS / (1 + RATIOS)), -filter_taps(1 / (1 + RATIOS))])
+
+
+class Motion:
+    """The centroid's sums, on the flux's grid, against the templates at these ``delays``.
+
+    With the covariance C, the ``slope`` on each axis is gᵀ C⁻¹ x, and the ``information`` gᵀ C⁻¹ g.
+    There is a template g for each sign of the delay, each of `RATIOS` and each delay.
+    """
+
+    def __init__(self, light: Light, flux: Unlensed, delays: Floats) -> None:
+        self.delays, (along, across) = delays, light.channels[:2]
+        both, cells = (
+            np.column_stack([along.rows.value, across.rows.value]),
+            flux.grid.cells(along.rows.time),
+        )
+        rows = replace(
+            along.rows, value=both, group=0 * cells, covariates={"jitter": along.rows["jitter"]}
+        )
+        rows = rows.binned(cells, np.asarray(cells * flux.grid.step))
+        # The noise may be larger along one axis, as from a seeing that is not known.
+        steps = np.diff(rows.value, axis=0) / np.hypot(rows.error[1:], rows.error[:-1])[:, None]
+        self._noises = np.sqrt(np.mean(steps**2, axis=0)).clip(*_UNEVEN)
+        values, variance, terms = rows.value / self._noises, rows.error**2, noise.shared_terms(rows)
+        self._grid, self._margin = flux.grid, int(flux.grid.shifts[-1])
+        self._smooth = flux.smooth(self._margin)
+
+        # Errors that rows share are as large on either axis, unlike the motion of two points.
+        shared = np.array([along.shared, across.shared]) ** 2
+        base = Covariance(terms, shared.mean() * noise.SHARED_PARTS, variance, 0 * variance)
+        level = np.full(len(rows), median(light.placed.rows["whole"]))
+        fitted = np.column_stack([level, self._smooth[flux.grid.cells(rows.time) + self._margin]])
+        regression = Regression(base, Shapes({"fitted": fitted}))
+        white = regression.whitened(
+            regression.fit(np.hstack([values, self.templates(rows.time, delays)]))
+        )
+        shape = 2, len(RATIOS), len(delays)
+        self.slope = (white[:, :2].T @ white[:, 2:]).reshape(2, *shape)
+        self.information = (white[:, 2:] ** 2).sum(axis=0).reshape(shape) + LEAST_INFORMATION
+
+        def log_likelihoods(covariance: Covariance) -> Floats:
+            return covariance.log_likelihood - (covariance.whiten(values) ** 2).sum(axis=0) / 2
+
+        terms, quiet = (
+            terms.beside(Terms.at(rows.time, flux.source.rates)),
+            shared.min() * noise.SHARED_PARTS,
+        )
+        sizes = [np.append(quiet, x**2 * flux.source.amplitudes) for x in flux.scale * _WANDERS]
+        wandering = [log_likelihoods(Covariance(terms, x, variance, 0 * variance)) for x in sizes]
+        self._gains = (wandering - log_likelihoods(base)).T
+
+    def templates(self, time: Floats, delays: Floats) -> Floats:
+        """The sums' motion for a separation of one: a column for each sign, ratio and delay."""
+        cells = self._grid.cells(time) + self._margin
+        return _filtered(self._smooth, cells, delays / self._grid.step, _TAPS)
+
+    def of_wander(self, wander: Floats) -> Floats:
+        """The gain in log likelihood for each row of sizes of a random motion, on the two axes."""
+        logarithms = np.log(np.abs(wander / self._noises).T + _WANDERS[0] / 2)
+        gains = zip(logarithms, self._gains, strict=True)
+        return np.sum([np.interp(x, np.log(_WANDERS), gain) for x, gain in gains], axis=0)
+
+    def of_delays(self, pulls: Floats) -> Floats:
+        """The gain for each sign, ratio, trial and delay. ``pulls`` have a row for each trial.
+
+        Each axis's motion has a normal prior about the trial's, which is integrated exactly.
+        """
+        pulls = (pulls / self._noises).T.reshape(2, 1, len(RATIOS), -1, 1)
+        slope, information = self.slope[..., None, :], self.information[..., None, :]
+        size = (pulls**2).sum(axis=0)
+        widened = 1 + _BETWEEN**2 * size * information
+        exponent = 2 * (pulls[0] * slope[0] + pulls[1] * slope[1])
+        exponent += size * (_BETWEEN**2 * (slope**2).sum(axis=0) - information)
+        return exponent / (2 * widened) - np.log(widened)
+
+
+@compiled
+def _filtered(blend: Floats, cells: Integers, shifts: Floats, taps: Floats) -> Floats:
+    result, last = np.zeros((len(cells), len(taps), len(shifts))), len(blend) - 1
+    shifted = np.empty(len(shifts))
+    for i in range(len(cells)):
+        for n in range(taps.shape[1]):
+            for j in range(len(shifts)):
+                place = min(max(cells[i] - (n - _REACH) * shifts[j], 0.0), last - 1e-6)
+                low = int(place)
+                shifted[j] = blend[low] + (place - low) * (blend[low + 1] - blend[low])
+            for k in range(len(taps)):
+                for j in range(len(shifts)):
+                    result[i, k, j] += taps[k, n] * shifted[j]
+    return result.reshape(len(cells), -1)

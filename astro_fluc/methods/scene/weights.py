@@ -1,0 +1,262 @@
+"""From a catalogue's centroids and moments to sums that are linear in the scene.
+
+A row lists where its weights settled, which is where their sums vanish. Those places are noisy, and
+a model that followed them could fit their noise. So the weights are put where a smooth trend
+expects them. The datum is what the sums would then have been, which any rough model of the light
+can say, since the two places are close.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from astro_fluc.exceptions import PositionError
+from astro_fluc.methods.blend.response import (
+    CENTROID,
+    FLUX,
+    FWHM_PER_SIGMA,
+    IDEAL_SEEING,
+    MIDDLE,
+    Weights,
+    respond,
+    round_psf,
+)
+from astro_fluc.methods.delays import MIN_EPOCHS
+from astro_fluc.methods.flux import nuisance, seeing
+from astro_fluc.methods.flux.unlensed import Unlensed
+from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, median
+from astro_fluc.methods.scene import noise
+
+Sums = Callable[[Weights], Floats]  # It gives each row's sums for a rough model of its light.
+
+# The sums that are compared, in three sets whose members share their errors: the centroid's, east
+# and north; the size, ee + nn; and the two components of the ellipticity, ee - nn and 2 en.
+SETS = (
+    np.eye(8)[CENTROID],
+    np.array([[0, 0, 0, 0, 0, 1.0, 1, 0]]),
+    np.array([[0, 0, 0, 0, 0, 1.0, -1, 0], [0, 0, 0, 0, 0, 0, 0, 2]]),
+)
+_ZTF_PSF = 1.3  # ZTF's real pairs respond to the seeing as if it were this many times the stated.
+_MOST_REPEATS = 0.25  # Rounding to twice the noise makes this share of rows equal the one before.
+_STEEPEST = 2.0  # The noise is taken to grow no more beyond this tangent of the zenith distance.
+_FURTHEST = 0.7  # Beyond this many of the PSF's sigmas, a centroid's sums would fall again.
+_NARROWEST = 0.3  # The expected moments keep at least this share of the PSF's, in any direction.
+_OVERSHOOT = 1.2  # A blend is wider than a point, so its weights must move further to centre it.
+_FAINTEST = 0.05  # A row has at least this share of its band's usual light.
+
+
+class Placed(NamedTuple):
+    """A light curve's rows, with the weights that were ``measured`` and those ``expected``.
+
+    ``known`` has a column for each of `SETS`. The rows' covariates are in the flux's unit:
+
+    whole
+        The usual flux of all the light in the row's band.
+    usual, varying
+        The flux that the centroid and moments are of, as its band's median and the rest. For a
+        difference image it is the difference.
+    flux_noise, seen
+        The best estimate of the flux's noise; and that flux, in the row's own seeing.
+
+    They also have the ``departure`` of ln(seeing) from its band's median, and ``refraction``.
+    """
+
+    rows: Photometry
+    measured: Weights
+    expected: Weights
+    known: np.ndarray
+    freedom: float
+    is_difference: bool
+    has_scale: bool
+
+    @property
+    def seeing(self) -> float:
+        return FWHM_PER_SIGMA * np.sqrt(median(self.expected.psf[:, :2].mean(axis=1)))
+
+    @property
+    def has_seeing(self) -> bool:
+        return bool(self.seeing < IDEAL_SEEING / 2)
+
+    def blurred_point(self, weights: Weights) -> Floats:
+        """The sums of one Gaussian that is as much wider than the PSF as the light usually is."""
+        psf, centre, _, moments = self.expected
+        size = _at_least(np.median(moments - psf, axis=0)[None], 0.0) if len(moments) else None
+        moved = weights._replace(centroid=weights.centroid - centre)
+        if len(moments):
+            moved = moved._replace(middle=weights.middle - centre)
+        return respond(moved, np.zeros((1, 2)), size)[..., 0]
+
+    def centred(self, sums: Sums) -> "Placed":
+        """The same, with the moments' weights where this light would centre them."""
+        if not len(self.expected.moments):
+            return self
+        measured, expected = self.measured, self.expected
+        for _ in range(2):
+            found = sums(expected)
+            step = _OVERSHOOT * found[:, MIDDLE] / found[:, :1]
+            measured, expected = (x._replace(middle=x.middle + step) for x in (measured, expected))
+        return self._replace(measured=measured, expected=expected)
+
+    def compared(self, sums: Sums, fitted: Sequence[Floats | float] = (0.0,) * 3) -> list[Rows]:
+        """For each of `SETS` that the rows have, its sums at the expected weights (columns).
+
+        The covariates ``row`` and ``jitter`` are the place among all rows, and the error that a
+        typical row would have with this one's light. The errors are measured about the ``fitted``
+        sums.
+        """
+        rows, expected = self.rows, sums(self.expected)
+        change = (expected - sums(self.measured)) * (rows["seen"] / expected[:, FLUX])[:, None]
+        found = []
+        for number, mixture in enumerate(SETS):
+            if not len(own := np.flatnonzero(self.known[:, number])):
+                break
+            whole = rows["whole"][own]
+            value = change[own] @ mixture[:, : change.shape[1]].T / whole[:, None]
+            stated = self._stated_errors(number)[own] / whole
+            known = fitted[number] / whole[:, None]
+            value, error = noise.tamed(value - known, stated, self._conditions(stated, own))
+            value += known
+            error /= np.sqrt(self.freedom)
+            columns = rows.time[own], value * whole[:, None], error * whole, rows.band[own]
+            covariates = {"row": own, "jitter": median(error) * whole}
+            found.append(Rows(*columns, rows.group[own], covariates=covariates))
+        return found
+
+    def _stated_errors(self, number: int) -> Floats:
+        """Photons make a sum as uncertain as the flux, times a power of the PSF's size."""
+        rows, variance = self.rows, self.expected.psf[:, :2].mean(axis=1)
+        if number or rows.astrometry is None:
+            return rows.error * variance
+        error = rows.error * np.sqrt(variance)
+        given = np.hypot(*rows.astrometry.error.T) * np.abs(rows["seen"])
+        if (known := given > 0).any():
+            return np.where(known, given, error * median(given[known] / error[known]))
+        return error
+
+    def _conditions(self, stated: Floats, own: np.ndarray) -> Floats:
+        """What the true error may follow, beside the stated one."""
+        rows, logarithm = self.rows, np.log(stated)
+        bands = nuisance.indicators(rows.band[own], nuisance.MOST_BANDS)[:, 1:]
+        columns = [np.ones(len(own)), logarithm - logarithm.mean()]
+        columns += [*bands.T[bands.sum(axis=0) >= MIN_EPOCHS]]
+        columns.append(np.minimum((rows["refraction"][own] ** 2).sum(axis=1), _STEEPEST**2))
+        for name in ("seeing", "limitmag"):
+            if (departure := seeing.departures(rows, name)) is not None:
+                known = np.nan_to_num(departure[own])
+                columns += [known, known**2, np.isnan(departure[own])]
+        return np.column_stack(columns)
+
+
+def place(
+    raw: Photometry, steady: Photometry, unlensed: Unlensed, astrometry: Astrometry | None
+) -> Placed:
+    """``steady`` is the ``raw`` curve at one seeing, to which ``unlensed`` was fitted."""
+    smooth = unlensed.without_noise(steady)
+    rows, has_scale = _with_light(replace(steady, astrometry=astrometry), raw.flux, smooth)
+    is_difference = bool(astrometry and astrometry.kind == "difference")
+    count, psf = len(rows), _psf(raw)
+    offset = (
+        astrometry.offset + 0 * astrometry.flux[:, None] if astrometry else np.empty((count, 0))
+    )
+    moments = rows.covariates.get("moments", np.full((count, 3), np.nan))
+    known = np.column_stack([offset.sum(axis=1), moments[:, 0], moments[:, 2]])
+    known = np.logical_and.accumulate(np.isfinite(known) & bool(astrometry), axis=1)
+    known &= known.sum(axis=0) >= MIN_EPOCHS
+
+    # A difference's weights lie at the quasar whatever its flux, and are poorly known if it is
+    # faint.
+    design = np.ones((count, 1)) if is_difference else _trends(rows)
+    weight, centroid, freedom = np.abs(rows["seen"]) / rows.error, np.zeros((count, 2)), 1.0
+    weight = np.minimum(weight, median(weight)) + np.finfo(np.float32).eps
+    measured = expected = Weights(psf, centroid)
+    if known[:, 0].any():
+        centroid, freedom = noise.robust_trend(design, offset, weight * known[:, 0])
+        step = np.nan_to_num(offset - centroid)
+        reach = _FURTHEST * np.sqrt(psf[:, :1])
+        expected = Weights(psf, centroid)
+        measured = Weights(psf, centroid + step.clip(-reach, reach))
+    if known[:, 1].any():
+        moments = np.where(np.isnan(moments), psf, moments)
+        excess = noise.robust_trend(design, moments - psf, weight * known[:, 1])[0]
+        typical = _at_least(psf + excess, _NARROWEST * psf[:, 0])
+        expected = Weights(psf, centroid, centroid, typical)
+        moments = np.where(known[:, 1:2], moments, typical)
+        measured = Weights(psf, measured.centroid, measured.centroid, moments)
+    return Placed(rows, measured, expected, known, freedom, is_difference, has_scale)
+
+
+def usable(astrometry: Astrometry | None) -> Astrometry:
+    """The positions, or an error that says why they cannot show any motion."""
+    if astrometry is None:
+        raise PositionError("the light curve has no positions: an ra and a dec for each epoch")
+    if astrometry.kind == "fixed":
+        raise PositionError("the positions are fixed, as in forced photometry, and not measured")
+    offset = astrometry.offset[np.isfinite(astrometry.offset.sum(axis=1) + astrometry.flux)]
+    if (count := len(offset)) < MIN_EPOCHS:
+        raise PositionError(f"too few positions: {count} rows have one, and {MIN_EPOCHS} must")
+    if (repeats := np.mean(~np.diff(offset, axis=0).any(axis=1))) > _MOST_REPEATS:
+        raise PositionError(
+            f"the positions are rounded too coarsely: {repeats:.0%} equal the one before, and "
+            "degrees need seven decimals"
+        )
+    return astrometry
+
+
+def _with_light(rows: Photometry, raw: Floats, smooth: Floats) -> tuple[Photometry, bool]:
+    """The rows with the covariates of `Placed`, and whether motion gives a separation."""
+    astrometry, zero = rows.astrometry, rows.covariates.get("zero", 0.0)
+    difference = astrometry.flux if astrometry and astrometry.kind == "difference" else None
+    is_total = difference is None or not np.nanmedian(np.abs(raw - zero - difference)) < median(
+        rows.error
+    )
+    total = seeing.total_flux(rows.flux - zero, rows.band, is_total)
+    whole = seeing.assumed_total(rows) if total is None else total
+    if difference is None:
+        usual, varying = whole, smooth - seeing.band_medians(smooth, rows.band)
+        varying = np.maximum(varying, (_FAINTEST - 1) * whole)
+        seen = np.maximum(usual + varying + raw - rows.flux, _FAINTEST * whole)
+    else:
+        seen = np.where(np.isnan(difference), 0.0, difference)
+        usual = seeing.band_medians(difference, rows.band)
+        varying = seen - usual
+    departure = seeing.departures(rows, "seeing")
+    covariates = {"whole": whole, "usual": usual, "varying": varying, "seen": seen}
+    covariates["departure"] = 0 * whole if departure is None else np.nan_to_num(departure)
+    covariates["refraction"] = astrometry.refraction if astrometry else np.zeros((len(rows), 2))
+    has_scale = difference is not None or total is not None
+    return rows.adding(**covariates, flux_noise=rows.flux - smooth), has_scale
+
+
+def _psf(rows: Photometry) -> Floats:
+    """Each row's PSF: as stated, or from its seeing, or like the others', or else ideal."""
+    stated = rows.covariates.get("seeing", np.full(len(rows), np.nan))
+    psf = round_psf(stated * psf_scale(rows))
+    if "psf_moments" in rows.covariates:
+        given = rows["psf_moments"]
+        psf = np.where(np.isnan(given[:, :1]), psf, np.nan_to_num(given))
+    if not (known := np.isfinite(psf[:, 0])).any():
+        return round_psf(np.full(len(rows), np.inf))
+    return np.where(known[:, None], psf, median(psf[known, 0]) * np.array([1.0, 1.0, 0.0]))
+
+
+def psf_scale(rows: Photometry) -> float:
+    """The seeing that a pair responds to, over the stated one."""
+    return _ZTF_PSF if rows.astrometry and rows.astrometry.survey == "ztf" else 1.0
+
+
+def _trends(rows: Rows) -> Floats:
+    """What a blend's centroid and moments follow, with the most important first."""
+    departure, change = rows["departure"], rows["varying"] / rows["whole"]
+    groups = nuisance.indicators(rows.group, nuisance.MOST_GROUPS)[:, 1:]
+    first = np.column_stack([np.ones(len(rows)), departure, change, groups, departure**2])
+    design = np.column_stack([first, rows["refraction"], departure * change, change**2])
+    return design[:, design.any(axis=0)]
+
+
+def _at_least(covariances: Floats, least: Floats | float) -> Floats:
+    """These covariances, widened all round until no direction has less than this variance."""
+    ee, nn, en = covariances.T
+    narrowest = (ee + nn) / 2 - np.hypot((ee - nn) / 2, en)
+    return covariances + np.outer(np.maximum(least - narrowest, 0.0), [1.0, 1.0, 0.0])
