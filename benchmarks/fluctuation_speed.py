@@ -69,7 +69,7 @@ def speedups():
 def analyse(arrays):
     lf = LensedFluctuation.from_arrays(*arrays)
     for method in ("fluctuation", "acf"):
-        lf.detect(method, max_delay=130, delay_step=0.1, smoothing=[3, 4, 5])
+        lf.detect(method, max_delay=130, delay_step=0.1, smoothing=[3, 4, 5], published_rules=True)
 
 
 def growth():
@@ -88,7 +88,7 @@ def growth():
 
 
 def significance():
-    """Unlensed curves, of which each takes 166 simulated ones or a few more."""
+    """Unlensed curves, of which each takes 158 simulated ones or a few more."""
     print(f"\n{'significance=True, seconds':34}{'700':>10}{'7,000':>10}{'ratio':>8}")
     samplings = {
         "daily": lambda n: (np.arange(float(n)), *lightcurve(n, 1)[1:]),

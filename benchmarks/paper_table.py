@@ -66,7 +66,8 @@ def outcomes(population, methods, index):
     answers = []
     for method in methods:
         try:
-            answers.append(replace(detect(photometry, method), curve={}, candidates={}))
+            rules = {"published_rules": True} if method in ("fluctuation", "acf") else {}
+            answers.append(replace(detect(photometry, method, **rules), curve={}, candidates={}))
         except DataError:  # A curve too sparse for the method is a miss.
             answers.append(Outcome(method))
     return answers

@@ -54,7 +54,7 @@ def add_method_options(parser: ArgumentParser) -> None:
     add("--max-delay", type=float, metavar="DAYS", help="default: 130, less for short data")
 
     add = parser.add_argument_group("false alarms", argument_default=SUPPRESS).add_argument
-    add("--significance", action="store_true", help="give fluctuation and acf a fap and interval")
+    add("--significance", action="store_true", help="fluctuation, acf: always a fap and interval")
     add("--max-nulls", type=int, metavar="N", help="the most null curves to draw for one object")
     add("--rng", type=int, metavar="SEED", help="the seed of the null curves (default: 0)")
 
@@ -63,6 +63,7 @@ def add_method_options(parser: ArgumentParser) -> None:
     add("--prior", type=_prior, metavar="KIND=X,...", help=meaning)
 
     add = parser.add_argument_group("fluctuation and acf", argument_default=SUPPRESS).add_argument
+    add("--published-rules", action="store_true", help="take the verdict from them, not the fap")
     add("--mu", type=float, help="the fluctuation's trial ratio (default: 0.3)")
     add("--no-derivative", dest="derivative", action="store_false", help="acf of the flux itself")
     add("--delay-step", type=_days, metavar="DAYS", help="spacing of trial delays (default: auto)")

@@ -2,17 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from functools import partial
-from itertools import count
 from typing import Any, NamedTuple
 
 from astro_fluc.methods import detector
 from astro_fluc.methods.flux.false_alarms import Watcher, check_max_nulls
-from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.outcome import Outcome
-from astro_fluc.methods.paper import published
-from astro_fluc.methods.paper.calibration import Measure, calibrate
+from astro_fluc.methods.paper import calibration, published
 from astro_fluc.methods.paper.scan import positive
-from astro_fluc.methods.rows import Floats, Photometry
+from astro_fluc.methods.rows import Photometry
 from astro_fluc.methods.scene.kinds import check_prior
 
 _SAMPLING = ("rng", "max_nulls")
@@ -25,44 +22,10 @@ class Method(NamedTuple):
     options: tuple[str, ...]
 
 
-def _by_rules(
-    method: str,
-    photometry: Photometry,
-    min_delay: float | None,
-    max_delay: float | None,
-    *,
-    significance: bool = False,
-    watch: Watcher | None = None,
-    **options: Any,
-) -> Outcome:
-    """One of the paper's methods, calibrated on request."""
-    sampling = {name: options.pop(name) for name in _SAMPLING if name in options}
-    photometry = correct(photometry).photometry
-    rules = published.Detector(method, photometry, min_delay, max_delay, **options)
-    outcome = rules.outcome()
-    if significance:
-        measure: Measure = rules.score
-        if watch and "max_nulls" in sampling:
-            measure = _watched(measure, watch, sampling["max_nulls"])
-        return calibrate(outcome, measure, photometry, **sampling)
-    return outcome
-
-
-def _watched(measure: Measure, watch: Watcher, limit: int) -> Measure:
-    """Each null curve is measured once, so the calls count them."""
-    calls = count(1)
-
-    def measure_and_tell(flux: Floats) -> tuple[float, float]:
-        watch(min(next(calls) / limit, 1.0))
-        return measure(flux)
-
-    return measure_and_tell
-
-
-_RULE_OPTIONS = (*published.OPTIONS, "significance", *_SAMPLING)
+_RULE_OPTIONS = (*published.OPTIONS, "published_rules", "significance", *_SAMPLING)
 METHODS = {
-    "fluctuation": Method(partial(_by_rules, "fluctuation"), ("mu", *_RULE_OPTIONS)),
-    "acf": Method(partial(_by_rules, "acf"), ("derivative", *_RULE_OPTIONS)),
+    "fluctuation": Method(partial(calibration.detect, "fluctuation"), ("mu", *_RULE_OPTIONS)),
+    "acf": Method(partial(calibration.detect, "acf"), ("derivative", *_RULE_OPTIONS)),
     "likelihood": Method(detector.by_flux, _SAMPLING),
     "centroid": Method(detector.by_scene, (*_SAMPLING, "prior")),
 }

@@ -15,7 +15,7 @@ from astro_fluc import LensedFluctuation, __version__
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.results import summary_table
 
-UNCALIBRATED = ["delay_lo", "delay_hi", "fap", "sensitivity", "mu", "separation", "position_angle"]
+NOT_GIVEN = ["delay_lo", "delay_hi", "sensitivity", "mu", "separation", "position_angle"]
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def results(double, simulate):
 
 def test_summary_and_settings(results):
     summary = results[0].summary
-    assert all(summary[name].mask.all() for name in UNCALIBRATED)
+    assert all(summary[name].mask.all() for name in NOT_GIVEN)
     assert summary["delay"].unit == summary["delay_lo"].unit == u.day
     assert (summary.meta["version"], summary.meta["format"]) == (__version__, 1)
     assert json.loads(summary.meta["settings"][0]) == results[0].settings
@@ -53,7 +53,7 @@ def test_stacked_tables_survive_a_file(results, name, suffix, tmp_path):
     meta = {key.lower(): value for key, value in back.meta.items()}
     assert [json.loads(text) for text in meta["settings"]] == [each.settings for each in results]
     if name == "summary":
-        assert all(back[name].mask.all() for name in UNCALIBRATED)
+        assert all(back[name].mask.all() for name in NOT_GIVEN)
 
 
 def test_join_and_pickle(results):

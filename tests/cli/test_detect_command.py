@@ -91,7 +91,9 @@ def test_many_null_curves_get_a_bar_on_a_terminal(command, monkeypatch, method):
     shares = []
     monkeypatch.setattr(Progress, "reach", lambda _, share: shares.append(share))
     assert "Null curves" in command(line, "--max-nulls", "2001")[2]
-    assert shares == sorted(shares) and shares[0] < 0.1 and shares[-2:] == [1, 1]
+    assert shares == sorted(shares) and shares[0] < 0.1 and shares[-1] == 1
+    # The paper's methods stop early on so clear a lens.
+    assert (shares[-2] == 1) == (method == "likelihood")
 
 
 def test_finding_nothing_is_not_an_error(command):
@@ -129,7 +131,7 @@ def test_bad_input_gets_one_line_and_writes_nothing(command, line, message):
 
 
 def test_j1226_with_the_papers_settings(command, data):
-    line = f"detect --method fluctuation {PAPER} --output a.ecsv --plot a.png"
+    line = f"detect --method fluctuation --published-rules {PAPER} --output a.ecsv --plot a.png"
     status, out, _ = command(line, str(data / "lensed" / "J1226_Euler.csv"))
     assert status == 0
     delay = QTable.read("a.ecsv")["delay"][0].value

@@ -14,6 +14,7 @@ ANNOUNCED = {"astro_fluc:search rank_by", "astro_fluc.survey:search rank_by", "s
 # Signatures show these only as **options.
 NULLS = {"rng": 0, "max_nulls": 2000}
 RULES = NULLS | {
+    "max_nulls": 1000,
     "significance": False,
     "smoothing": "auto",
     "max_gap": "auto",
@@ -34,6 +35,8 @@ OPTIONS = {
     "acf": RULES | {"derivative": True},
     "likelihood": NULLS,
 }
+# Release 0.3.0 gave these verdicts and scores to its recorded object 000.
+THEN = {"fluctuation": ("none", 2.579), "acf": ("none", 2.583)}
 
 
 def breaches(then, now):
@@ -113,6 +116,16 @@ def test_every_option_of_a_method_and_its_default(release, record, method):
     reading = {name: default for name, _, default in then[1:]}
     row = search([curve], method, **OPTIONS[method], **reading, bin_nightly=False)[0]
     assert row["score"] == usual.summary["score"][0]
+
+
+@pytest.mark.parametrize("method", ["fluctuation", "acf"])
+def test_an_announced_break_the_published_rules_became_an_option(record, method):
+    """Since 0.4.0 the verdict follows the fap. The changelog's upgrade step gives the old one."""
+    analyzer = LensedFluctuation(read_lightcurve(record.INPUTS / "long.csv", object_id="000"))
+    summary = analyzer.detect(method, published_rules=True).summary
+    (row,) = summary
+    assert (row["verdict"], round(float(row["score"]), 3)) == THEN[method]
+    assert summary["fap"].mask[0] and analyzer.detect(method).summary["fap"][0] < 0.05
 
 
 @pytest.mark.parametrize("kind", ["total", "difference"])

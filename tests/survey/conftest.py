@@ -77,7 +77,7 @@ def assert_same():
 @pytest.fixture(scope="session")
 def assert_as_here(curves, assert_same):
     """Check another process's search by the ACF. Code that it compiled may round otherwise."""
-    return partial(assert_same, wanted=search(curves, "acf"), rel=1e-9)
+    return partial(assert_same, wanted=search(curves, "acf", published_rules=True), rel=1e-9)
 
 
 @pytest.fixture

@@ -66,11 +66,11 @@ def test_an_unfit_worker_is_refused_by_name(cluster, curves, package):
 
     said = rf"worker at tcp://127.0.0.1:\d+ {UNFIT[package]}.*install astro_fluc {__version__}"
     with pytest.raises(ImportError, match=said):
-        search(joins_late(), "acf", client=cluster.client)
+        search(joins_late(), "acf", published_rules=True, client=cluster.client)
 
     unread = iter(curves.items())
     with pytest.raises(ImportError, match=f"{said}.*1 of 1 workers"):
-        search(unread, "acf", client=cluster.client)
+        search(unread, "acf", published_rules=True, client=cluster.client)
     assert len(list(unread)) >= len(curves) - 1  # The first is looked at, to tell its kind.
 
 
@@ -84,7 +84,7 @@ def test_without_workers_it_warns_and_waits(cluster, curves, monkeypatch, assert
     with warnings.catch_warnings():
         warnings.filterwarnings("always", "the cluster has no workers")
         warnings.showwarning = start_one
-        assert_as_here(search(curves, "acf", client=cluster.client))
+        assert_as_here(search(curves, "acf", published_rules=True, client=cluster.client))
     assert len(seen) == 1 and "--worker-timeout" in seen[0]
 
 
@@ -108,6 +108,6 @@ def test_a_lost_scheduler_says_how_to_resume(cluster, curves, tmp_path, assert_a
     cluster.add_worker()
     saved = {"checkpoint": tmp_path / "saved", "chunk_size": 1}
     with pytest.raises(ConnectionError, match=r"lost the Dask scheduler.*resume"):
-        search(stream(), "acf", client=cluster.client, **saved)
+        search(stream(), "acf", published_rules=True, client=cluster.client, **saved)
     assert len(list(saved["checkpoint"].glob("chunk-*"))) >= 3
-    assert_as_here(search(iter(curves.items()), "acf", **saved))
+    assert_as_here(search(iter(curves.items()), "acf", published_rules=True, **saved))

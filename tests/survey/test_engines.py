@@ -13,7 +13,7 @@ from astro_fluc.survey.engines import choose_engine
 
 
 def test_local_processes(curves, assert_as_here):
-    assert_as_here(search(curves, "acf", n_jobs=2, chunk_size=3))
+    assert_as_here(search(curves, "acf", published_rules=True, n_jobs=2, chunk_size=3))
 
 
 def test_workers_have_one_thread_and_input_is_read_as_needed():
@@ -46,7 +46,15 @@ def client():
 
 def test_the_command_on_a_cluster(client, folder, tmp_path, assert_as_here):
     output = tmp_path / "ranked.ecsv"
-    options = ["--method", "acf", "--scheduler", client.scheduler.address, "--output", str(output)]
+    options = [
+        "--method",
+        "acf",
+        "--published-rules",
+        "--scheduler",
+        client.scheduler.address,
+        "--output",
+        str(output),
+    ]
     assert main(["search", str(folder), *options]) == 0
     assert_as_here(read_results(output))
     assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) == 8
@@ -61,4 +69,4 @@ def test_a_cluster_survives_a_dead_worker(client, curves, assert_as_here):
                 os.kill(victim, 9)
             yield item
 
-    assert_as_here(search(stream(), "acf", client=client, chunk_size=1))
+    assert_as_here(search(stream(), "acf", published_rules=True, client=client, chunk_size=1))

@@ -45,8 +45,8 @@ def test_kill_9_and_the_same_command(folder, tmp_path, calls, assert_same):
         (folder / f"copy{copy}.csv").symlink_to(folder / f"00{2 + copy % 6}.csv")
     output, checkpoint = folder / "ranked.fits", folder / "ranked.fits.checkpoint"
     command = ["search", str(folder), "--output", str(output), "--chunk-size", "1"]
-    command += ["--method", "acf"]
-    unbroken = search(folder, "acf")
+    command += ["--method", "acf", "--published-rules"]
+    unbroken = search(folder, "acf", published_rules=True)
 
     program = [sys.executable, "-m", "astro_fluc", *command, "--n-jobs", "2"]
     with subprocess.Popen(program, stdout=subprocess.PIPE) as process:
@@ -115,37 +115,40 @@ def test_a_disk_that_fills_at_the_end(folder, tmp_path, room, calls, capsys, suf
 
 @pytest.mark.parametrize("finished", [True, False])
 def test_resuming_replaces_no_other_file(curves, saved, tmp_path, calls, finished):
-    search(curves, "acf", **saved)
+    search(curves, "acf", published_rules=True, **saved)
     if not finished:
         for number in range(4):
             (saved["checkpoint"] / f"chunk-{number}.json").unlink()
     output = tmp_path / "ranked.ecsv"
     output.write_text("precious")
     with pytest.raises(FileExistsError, match="overwrite"):
-        search(curves, "acf", output=output, **saved)
+        search(curves, "acf", published_rules=True, output=output, **saved)
     assert output.read_text() == "precious" and len(calls) <= 8 + 2
 
 
 def test_other_settings_or_files_are_refused(folder, saved):
-    search(folder, "acf", **saved)
+    search(folder, "acf", published_rules=True, **saved)
     with pytest.raises(ValueError, match="method was 'acf' and is now 'fluctuation'"):
-        search(folder, "fluctuation", **saved)
+        search(folder, "fluctuation", published_rules=True, **saved)
     with pytest.raises(ValueError, match="smoothing was the default and is now None"):
-        search(folder, "acf", smoothing=None, **saved)
+        search(folder, "acf", published_rules=True, smoothing=None, **saved)
 
     path = folder / "005.csv"
     content = path.read_text()
     path.write_text(content.replace("e-03\n", "e-02\n", 1))
     with pytest.raises(ValueError, match="the light curve of '005' has changed"):
-        search(folder, "acf", **saved)
+        search(folder, "acf", published_rules=True, **saved)
     path.write_text(content + "\n")
     with pytest.raises(ValueError, match="sizes"):
-        search(folder, "acf", **saved)
+        search(folder, "acf", published_rules=True, **saved)
     path.unlink()
     with pytest.raises(ValueError, match="were 8 objects and are now 7"):
-        search(folder, "acf", **saved)
+        search(folder, "acf", published_rules=True, **saved)
     path.write_text(content)
-    assert len(search(folder.rename(folder.with_name("moved")), "acf", **saved)) == 8
+    assert (
+        len(search(folder.rename(folder.with_name("moved")), "acf", published_rules=True, **saved))
+        == 8
+    )
 
 
 @pytest.mark.parametrize("change", ["ra_err", "dec_err", "seeing", "limitmag", "centroid"])
@@ -153,26 +156,26 @@ def test_whatever_a_method_reads_must_stay_the_same(saved, change):
     time, source = np.arange(60) * u.day, DampedRandomWalk(100 * u.day, 0.2 * u.mag)
     curve = simulate_lightcurve(time, source, noise=0.01, astrometric_noise=5 * u.mas)
     curve["seeing"], curve["limitmag"] = np.full(60, 1.5) * u.arcsec, np.full(60, 21.0) * u.mag
-    first = search([curve], "acf", **saved)
-    assert search([curve.copy()], "acf", **saved)["score"] == first["score"]
+    first = search([curve], "acf", published_rules=True, **saved)
+    assert search([curve.copy()], "acf", published_rules=True, **saved)["score"] == first["score"]
     if change == "centroid":
         curve.meta["centroid"] = "difference"
     else:
         curve[change] = 1.1 * curve[change]
     with pytest.raises(ValueError, match=rf"has changed \(in .*{change}"):
-        search([curve], "acf", **saved)
+        search([curve], "acf", published_rules=True, **saved)
 
 
 def test_another_stream_is_refused(curves, saved):
     items = list(curves.items())
-    search(iter(items), "acf", **saved)
+    search(iter(items), "acf", published_rules=True, **saved)
     for stream, reason in (
         (items[::-1], "'007' stands where '000' did"),
         (items[:4], "fewer objects"),
         (items[:7], "number of objects"),
     ):
         with pytest.raises(ValueError, match=reason):
-            search(iter(stream), "acf", **saved)
+            search(iter(stream), "acf", published_rules=True, **saved)
 
 
 def test_a_mistyped_option_leaves_nothing_to_resume(curves, saved):
@@ -215,10 +218,13 @@ def test_a_second_search_is_kept_out(curves, saved, assert_same):
         yield first
         for item in others:
             with pytest.raises(BlockingIOError, match="another search is using"):
-                search(reversed(curves.items()), "acf", **saved)
+                search(reversed(curves.items()), "acf", published_rules=True, **saved)
             yield item
 
-    assert_same(search(stream(), "acf", **saved), search(curves, "acf"))
+    assert_same(
+        search(stream(), "acf", published_rules=True, **saved),
+        search(curves, "acf", published_rules=True),
+    )
 
 
 def test_a_changed_digit_is_noticed(curves, expected, saved, calls, assert_same):

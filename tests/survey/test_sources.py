@@ -40,7 +40,7 @@ def test_order_and_chunks_do_not_matter(curves, expected, assert_same):
 def test_a_list_is_named_by_meta_or_by_place(curves):
     unnamed = curves["004"].copy()
     del unnamed.meta["id"]
-    assert sorted(search([curves["007"], unnamed], "acf")["id"]) == ["1", "7"]
+    assert sorted(search([curves["007"], unnamed], "acf", published_rules=True)["id"]) == ["1", "7"]
 
 
 def test_a_generator_is_streamed(curves):
@@ -53,7 +53,7 @@ def test_a_generator_is_streamed(curves):
             alive.append(weakref.ref(copy := curve.copy()))
             yield name, copy
 
-    assert len(search(stream(), "acf", chunk_size=1)) == 8
+    assert len(search(stream(), "acf", published_rules=True, chunk_size=1)) == 8
 
 
 def test_folders_globs_and_lists_of_files(folder, expected, assert_same):
@@ -70,9 +70,15 @@ def test_folders_globs_and_lists_of_files(folder, expected, assert_same):
 def test_names_keep_their_decimals_and_stay_distinct(folder):
     (folder / "000.csv").rename(folder / "J1226.08-0006.2")
     (folder / "001.csv").rename(folder / "J1226.08-0006.3.csv")
-    assert sorted(search(f"{folder}/J*", "acf")["id"]) == ["J1226.08-0006.2", "J1226.08-0006.3"]
+    assert sorted(search(f"{folder}/J*", "acf", published_rules=True)["id"]) == [
+        "J1226.08-0006.2",
+        "J1226.08-0006.3",
+    ]
     (folder / "003.csv").rename(folder / "002.txt")
-    assert sorted(search(f"{folder}/002*", "acf")["id"]) == ["002.csv", "002.txt"]
+    assert sorted(search(f"{folder}/002*", "acf", published_rules=True)["id"]) == [
+        "002.csv",
+        "002.txt",
+    ]
 
 
 @pytest.mark.parametrize("group", ["(.*)_[gr]", lambda path: path.name[:2], r"(q\d)/"])
@@ -161,7 +167,7 @@ def test_long_identifiers_keep_every_digit(long_table):
     frame = table.to_pandas()  # With pandas 2.2 this rounds masked integers.
     frame["object_id"] = pd.arrays.IntegerArray(np.asarray(ids), np.asarray(ids == big + 2))
     for source in (table, frame):
-        found = search(source, "acf")
+        found = search(source, "acf", published_rules=True)
         assert sorted(found["id"]) == ["", str(big), str(big + 1)]
         assert "no identifier" in found["status"][-1]
     table["object_id"] = ids.astype(float)
@@ -199,7 +205,7 @@ def test_a_bug_is_raised_and_names_its_object(curves, monkeypatch, bug):
 
 def test_repeated_identifiers_are_reported(curves):
     with pytest.warns(DataWarning, match=r"several rows \(0\)"):
-        assert len(search([curves["000"]] * 2, "acf")) == 2
+        assert len(search([curves["000"]] * 2, "acf", published_rules=True)) == 2
 
 
 def test_no_objects_give_no_rows(expected, long_table):
@@ -241,17 +247,21 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
 
 
 def test_the_groups_of_a_long_table_keep_their_identifiers(long_table, curves, assert_same):
-    wanted = search(curves, "acf")
-    assert_same(search(long_table.group_by("object_id").groups, "acf"), wanted)
+    wanted = search(curves, "acf", published_rules=True)
+    assert_same(
+        search(long_table.group_by("object_id").groups, "acf", published_rules=True), wanted
+    )
     pytest.importorskip("pandas")
-    assert_same(search(long_table.to_pandas().groupby("object_id"), "acf"), wanted)
+    assert_same(
+        search(long_table.to_pandas().groupby("object_id"), "acf", published_rules=True), wanted
+    )
 
 
 def test_a_curve_that_the_options_do_not_suit_costs_one_row(curves):
     minutes = np.arange(8000)
     dense = Table({"mjd": minutes / 200, "flux": np.sin(minutes), "flux_err": 0.1 + 0 * minutes})
     given = {"good": curves["000"], "short": curves["000"][:20], "dense": dense}
-    table = search(given, "acf", delay_step=5, smoothing=6)
+    table = search(given, "acf", published_rules=True, delay_step=5, smoothing=6)
     status = dict(zip(table["id"], table["status"], strict=True))
     assert status["good"] == status["dense"] == "ok"
     assert "fewer than 3 trial delays" in status["short"]

@@ -18,7 +18,7 @@ pa, pq = pytest.importorskip("pyarrow"), pytest.importorskip("pyarrow.parquet")
 
 @pytest.fixture(scope="module")
 def wanted(curves):
-    return search(curves, "acf")
+    return search(curves, "acf", published_rules=True)
 
 
 @pytest.fixture
@@ -43,11 +43,13 @@ def whole_reads(monkeypatch):
 
 
 def test_only_the_workers_read_the_photometry(stored, wanted, whole_reads, assert_same):
-    assert_same(search(stored, "acf", n_jobs=2, chunk_size=3), wanted, rel=1e-9)
+    assert_same(
+        search(stored, "acf", published_rules=True, n_jobs=2, chunk_size=3), wanted, rel=1e-9
+    )
     assert whole_reads == []
     source = open_source(stored, None, Settings.from_options("acf", None, {}).options)
     assert max(len(pickle.dumps(chunk)) for chunk in source.in_place.chunks(8)) < 2000
-    assert_same(search(stored, "acf", chunk_size=1), wanted)
+    assert_same(search(stored, "acf", published_rules=True, chunk_size=1), wanted)
     assert whole_reads == list(range(6))
 
 
@@ -55,10 +57,10 @@ def test_a_resumed_search_reads_only_what_is_left(
     stored, wanted, whole_reads, tmp_path, assert_same
 ):
     options = {"checkpoint": tmp_path / "saved", "chunk_size": 2}
-    search(stored, "acf", **options)
+    search(stored, "acf", published_rules=True, **options)
     (tmp_path / "saved/chunk-1.json").unlink()
     whole_reads.clear()
-    assert_same(search(stored, "acf", **options), wanted)
+    assert_same(search(stored, "acf", published_rules=True, **options), wanted)
     assert whole_reads == [1, 2]  # Rows 400 to 799.
 
 
@@ -68,16 +70,16 @@ def test_a_file_that_was_touched_is_checked_again(
     table = pq.read_table(stored)
     plain = {"row_group_size": 300, "compression": "none", "use_dictionary": False}
     pq.write_table(table, stored, **plain)
-    search(stored, "acf", checkpoint=tmp_path / "saved")
+    search(stored, "acf", published_rules=True, checkpoint=tmp_path / "saved")
     os.utime(stored, (0, 0))
-    assert_same(search(stored, "acf", checkpoint=tmp_path / "saved"), wanted)
+    assert_same(search(stored, "acf", published_rules=True, checkpoint=tmp_path / "saved"), wanted)
     assert len(whole_reads) == 12
 
     flux = table["flux"].to_numpy().copy()
     flux[[250, 251]] = flux[[251, 250]]
     pq.write_table(table.set_column(2, "flux", pa.array(flux)), stored, **plain)
     with pytest.raises(ValueError, match="'001' has changed"):
-        search(stored, "acf", checkpoint=tmp_path / "saved")
+        search(stored, "acf", published_rules=True, checkpoint=tmp_path / "saved")
 
 
 def test_rows_scattered_over_a_large_table_are_gathered_first(
@@ -86,7 +88,7 @@ def test_rows_scattered_over_a_large_table_are_gathered_first(
     monkeypatch.setattr("astro_fluc.survey.parquet._SPREAD_BYTES", 0)
     monkeypatch.setattr("astro_fluc.survey.streaming._BUCKET_BYTES", 15_000)
     pq.write_table(pq.read_table(stored).sort_by("mjd"), stored, row_group_size=300)
-    assert_same(search(stored, "acf"), wanted)
+    assert_same(search(stored, "acf", published_rules=True), wanted)
     assert whole_reads == []
 
 
@@ -117,11 +119,11 @@ def test_rows_of_one_object_are_joined_by_position(ztf_rows, kind, tmp_path):
     if kind == "parquet":
         pq.write_table(ztf_rows, source := tmp_path / "ztf.parquet", row_group_size=1)
     with pytest.warns(DataWarning, match="searched alone.*--join-radius"):
-        assert search(source, "acf")["n_epochs"].tolist() == [100] * 4
-    joined = search(source, "acf", join_radius=1)
+        assert search(source, "acf", published_rules=True)["n_epochs"].tolist() == [100] * 4
+    joined = search(source, "acf", published_rules=True, join_radius=1)
     assert joined["n_epochs"].tolist() == [200] * 2
     assert sorted(joined["dec"].value.tolist()) == pytest.approx([5, 6])
-    assert len(search(source, "acf", join_radius=0.1)) == 4
+    assert len(search(source, "acf", published_rules=True, join_radius=0.1)) == 4
 
 
 def test_a_catalogue_is_read_by_workers_and_resumed_unread(ztf_rows, tmp_path, monkeypatch):
@@ -135,19 +137,22 @@ def test_a_catalogue_is_read_by_workers_and_resumed_unread(ztf_rows, tmp_path, m
         return real(*args, **keywords)
 
     monkeypatch.setattr(dask, "get", elsewhere)
-    first = search(path, "acf", n_jobs=2, **options)
+    first = search(path, "acf", published_rules=True, n_jobs=2, **options)
     assert first["n_epochs"].tolist() == [200] * 2
-    assert search(path, "acf", **options)["score"].tolist() == first["score"].tolist()
+    assert (
+        search(path, "acf", published_rules=True, **options)["score"].tolist()
+        == first["score"].tolist()
+    )
 
 
 def test_rows_that_lack_a_newer_column(curves, wanted, tmp_path):
-    search(curves, "acf", checkpoint=tmp_path / "saved", chunk_size=8)
+    search(curves, "acf", published_rules=True, checkpoint=tmp_path / "saved", chunk_size=8)
     chunk = tmp_path / "saved/chunk-0.json"
     rows = json.loads(chunk.read_text())["rows"]
     chunk.write_text(
         json.dumps([[{k: v for k, v in row.items() if k != "n_images"}] for (row,) in rows])
     )
-    resumed = search(curves, "acf", checkpoint=tmp_path / "saved")
+    resumed = search(curves, "acf", published_rules=True, checkpoint=tmp_path / "saved")
     assert resumed["n_images"].mask.all() and resumed["id"].tolist() == wanted["id"].tolist()
 
     older = wanted.copy()

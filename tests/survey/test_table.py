@@ -41,7 +41,7 @@ def test_searches_can_be_merged(curves, expected, assert_same):
     items = list(curves.items())
     assert_same(rank_results(vstack([search(items[5:]), search(items[:5])])), expected)
     with pytest.raises(ValueError, match="do not compare"):
-        rank_results(vstack([expected, search(items[:1], "acf")]))
+        rank_results(vstack([expected, search(items[:1], "acf", published_rules=True)]))
 
 
 def test_an_object_in_two_searches_counts_once(curves, expected, assert_same):
@@ -88,7 +88,7 @@ def test_the_median_magnitude(curves, column, scale, unit, magnitude):
     table = Table({"mjd": curve.time.mjd, "band": np.where(is_r, "r", "g"), name: values[column]})
     table[name].unit = unit
     table[f"{name}_err"] = np.full(200, 0.002 if name == "mag" else 0.002 * scale)
-    (row,) = search([table], "acf")
+    (row,) = search([table], "acf", published_rules=True)
     assert row["status"] == "ok" and row["magnitude"].mask == (magnitude is None)
     if magnitude:
         assert row["magnitude"].unmasked.to_value(u.mag) == pytest.approx(magnitude, abs=1e-3)
@@ -129,11 +129,11 @@ def test_plots_stay_in_their_folder(awkward, tmp_path):
 
 
 def test_a_rerun_removes_our_stale_figures_and_no_others(curves, tmp_path):
-    search(curves, "acf", plots=tmp_path, top=3)
+    search(curves, "acf", published_rules=True, plots=tmp_path, top=3)
     shutil.copy(tmp_path / "candidate_003.png", tmp_path / "candidate_009.png")
     (tmp_path / "candidate_notes.png").write_text("mine")
     with pytest.warns(DataWarning, match="candidate_009.png.*did not draw"):
-        search(curves, "acf", plots=tmp_path, top=1, overwrite=True)
+        search(curves, "acf", published_rules=True, plots=tmp_path, top=1, overwrite=True)
     left = {path.stem for path in tmp_path.iterdir()}
     assert left == {"candidate_001", "candidate_009", "candidate_notes", "survey"}
 
@@ -143,7 +143,7 @@ def test_a_damaged_ranking_is_refused(curves, tmp_path, suffix):
     if suffix == "parquet":
         pytest.importorskip("pyarrow")
     path = tmp_path / f"ranked.{suffix}"
-    score = search(curves, "acf", output=path)["score"][0]
+    score = search(curves, "acf", published_rules=True, output=path)["score"][0]
     whole = path.read_bytes()
     number = np.array(score, ">f8" if suffix == "fits" else "<f8").tobytes()
     at = whole.index(number) + 3
@@ -162,7 +162,7 @@ def test_a_damaged_ranking_is_refused(curves, tmp_path, suffix):
 
 
 def test_text_may_be_edited(curves, tmp_path):
-    search(curves, "acf", output=(path := tmp_path / "ranked.ecsv"))
+    search(curves, "acf", published_rules=True, output=(path := tmp_path / "ranked.ecsv"))
     path.write_text(path.read_text().replace("\n003 ", "\nJ1234 "))
     assert "J1234" in read_results(path)["id"]
 

@@ -48,7 +48,9 @@ def stored_as(kind, parts, place):
 def test_only_the_new_and_the_changed(nights, kind, saved, tmp_path, calls, assert_same):
     def run(parts, **options):
         calls.clear()
-        return search(stored_as(kind, parts, tmp_path / "data"), "acf", **options)
+        return search(
+            stored_as(kind, parts, tmp_path / "data"), "acf", published_rules=True, **options
+        )
 
     run(nights[0], **saved)
     fresh = run(nights[1])
@@ -61,9 +63,13 @@ def test_only_the_new_and_the_changed(nights, kind, saved, tmp_path, calls, asse
 
 
 def test_in_several_processes(nights, saved, assert_same):
-    fresh = search(nights[1], "acf")
-    search(nights[0], "acf", **saved, update=True)
-    assert_same(search(nights[1], "acf", **saved, update=True, n_jobs=2), fresh, rel=1e-9)
+    fresh = search(nights[1], "acf", published_rules=True)
+    search(nights[0], "acf", published_rules=True, **saved, update=True)
+    assert_same(
+        search(nights[1], "acf", published_rules=True, **saved, update=True, n_jobs=2),
+        fresh,
+        rel=1e-9,
+    )
 
 
 def test_a_stopped_update_loses_nothing(nights, saved, calls, assert_same):
@@ -87,9 +93,9 @@ def test_an_object_that_could_not_be_read_says_why_anew(saved):
 
 
 def test_other_settings_are_refused(curves, saved):
-    search(curves, "acf", **saved)
+    search(curves, "acf", published_rules=True, **saved)
     with pytest.raises(ValueError, match="max_delay was the default"):
-        search(curves, "acf", max_delay=50, **saved, update=True)
+        search(curves, "acf", published_rules=True, max_delay=50, **saved, update=True)
     with pytest.raises(ValueError, match="give --checkpoint"):
         search(curves, update=True)
 

@@ -17,24 +17,32 @@ from astro_fluc.methods.rows import Floats
 
 SMALLEST_COUNTED_FAP = 1e-6  # A fitted tail is trusted for three decades beyond the usual count.
 _ENOUGH = 12  # So many null curves that beat the data fix the probability to about 30%.
+_UNLIKELY = 1e-3  # A candidate is beaten this seldom by so many of its first null curves.
+_FEWEST = 64  # So many show that a score at the smallest probability is at least strong.
 _TAIL = 40  # So many of the highest null scores set how fast the probability falls beyond them.
 _ANCHOR = 4  # It falls so from this rank, since the very highest scores are noisy.
 
 
 class CountedAlarms:
-    """Draws batches of null scores until enough of them beat ``score``, or ``limit`` are drawn.
+    """Draws batches of null scores until the verdict on ``score`` is clear, or ``limit`` are drawn.
 
     Beyond the null scores the probability is taken to fall exponentially.
     """
 
     def __init__(self, batches: Iterator[Floats], score: float, limit: int) -> None:
-        self._limit = int(limit)
-        scores, beaten = np.empty(0), 0
-        while beaten < _ENOUGH and len(scores) < limit:
-            scores = np.r_[scores, next(batches)]
-            beaten = int(np.sum(scores >= score))
-        self._scores = np.sort(scores)[::-1]
-        self.count = len(scores)
+        from scipy.special import bdtrc
+
+        self._limit, self._scores = int(limit), np.empty(0)
+        for batch in batches:
+            self._scores = np.sort(np.r_[self._scores, batch])[::-1]
+            self.count, beaten = len(self._scores), int(np.sum(self._scores >= score))
+            self._estimate(score, beaten)
+            common = bdtrc(beaten - 1, self.count, VERDICTS["possible"]) < _UNLIKELY
+            far_beyond = self.count >= _FEWEST and self.fap == SMALLEST_COUNTED_FAP
+            if common or far_beyond or beaten >= _ENOUGH or self.count >= limit:
+                break
+
+    def _estimate(self, score: float, beaten: int) -> None:
         tail = self._scores[: min(_TAIL, self.count // 4) + 1]
         self._fall = max(float(np.mean(tail[:-1] - tail[-1])), np.finfo(float).eps)
         self._anchor = min(_ANCHOR, len(tail) - 1)

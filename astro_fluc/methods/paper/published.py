@@ -1,7 +1,7 @@
 """Detection with the paper's two statistics and its selection rules."""
 
 from dataclasses import asdict, fields
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,7 @@ OPTIONS = ("smoothing", "max_gap", "min_length", "iterations", "delay_step", *RU
 _BLUR = 0.4  # Smoothing moves a real minimum by up to this share of its scale.
 _USEFUL_LENGTH = 0.75  # Σ flattens beyond this share of a stretch, which would hide its scatter.
 _RIPPLING = 2  # Smoothing over fewer cadences leaves the ripple of even sampling.
+_CLEAR_ECHO = 0.4  # The steps of smoothed noise seldom correlate so well by chance.
 _NEAR_SMOOTHING = 3  # Within this many scales of zero, smoothed noise can leave its own minimum.
 
 
@@ -72,9 +73,13 @@ class Detector:
         best = self._pairs(sigma, *self._minima(sigma))[0]
         return best.depth, best.delay
 
-    def outcome(self) -> Outcome:
-        """Apply the rule for quads and then those for doubles."""
-        curve = self.curve()
+    @cached_property
+    def _observed(self) -> dict[str, Floats]:
+        return self.curve()
+
+    def outcome(self, verdict: str | None = None) -> Outcome:
+        """Apply the rule for quads and then those for doubles, whose ``verdict`` may be given."""
+        curve = self._observed
         sigma = self._dips(curve)
         negative, positive = self._minima(sigma)
         pairs = self._pairs(sigma, negative, positive)
@@ -86,14 +91,15 @@ class Detector:
         beyond = self._beyond_the_dip(sigma)
         background = beyond[: max(len(beyond) - too_long, 2)]
         quad = find_quad(pairs, background, tolerance, self.rules)
-        if quad and quad.pairs[0] == best:
-            verdict, pairs, arrivals = quad
+        if quad and quad.pairs[0] == best and verdict != "none":
+            verdict, pairs, arrivals = verdict or quad.verdict, quad.pairs, quad.arrivals
             n_images, accepted = 4, len(pairs)
         else:
-            verdict = double_verdict(negative, positive, self.rules)
             # Unsmoothed, Σ has so many independent points that its scatter is well known.
-            if not (self.scan.scales or stands_out(background, self.rules.unsmoothed_threshold)):
-                verdict = "none"
+            clear = self.scan.scales or stands_out(background, self.rules.unsmoothed_threshold)
+            verdict = verdict or (
+                double_verdict(negative, positive, self.rules) if clear else "none"
+            )
             rivals = [pair for pair in pairs[1:] if pair.depth > self.rules.relaxed_depth]
             pairs, accepted = [best, *rivals][:MOST_CANDIDATES], int(verdict != "none")
             arrivals, n_images = np.array([0.0, best.delay]) if accepted else None, 1 + accepted
@@ -115,6 +121,23 @@ class Detector:
                 **asdict(self.rules),
             },
         )
+
+    def prominence(self, delay: float) -> float:
+        """How far Σ rises on both sides of this delay: before zero, and before twice the delay.
+
+        A source that only fades or flares once leaves a broad trough, and noise ripples its floor.
+        """
+        lags, left, right = self._sides(self._dips(self._observed))
+        folded, at = (left + right) / 2, round(delay / self.step)
+        inner, outer = folded[: at + 1], folded[at : 2 * at + 1]
+        rim = inner.max() if 2 * delay > lags[-1] else min(inner.max(), outer.max())
+        return float(rim - folded[max(at - 1, 0) : at + 2].min())
+
+    def repeats(self, delay: float) -> bool:
+        """Whether the steps echo at twice the delay too, as only a periodic source's do."""
+        lags = np.add.outer([delay, 2 * delay], self.scan.cadence * np.linspace(-1, 1, 5))
+        once, twice = acf_curve(self.scan, lags.ravel())["acf"].reshape(2, -1).max(axis=1)
+        return bool(twice > max(once / 2, _CLEAR_ECHO))
 
     def _check_range(self, max_delay: float | None) -> None:
         if self.scan.n_epochs < SHORTEST_STRETCH:

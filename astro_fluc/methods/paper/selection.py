@@ -37,6 +37,12 @@ class Rules:
             value = getattr(self, field.name)
             object.__setattr__(self, field.name, positive(field.name, value, or_zero=True))
 
+    @property
+    def own_verdicts(self) -> bool:
+        """Whether a constant was changed that serves the published verdicts."""
+        names = ("strong_depth", "relaxed_depth", "contrast", "unsmoothed_threshold")
+        return any(getattr(self, name) != getattr(Rules, name) for name in names)
+
 
 class Minimum(NamedTuple):
     """A local minimum at ``lag`` days from zero, on either side."""

@@ -5,6 +5,8 @@ all terms. Its columns are a block of epochs, over which the sums vectorise. Its
 are made a page at a time so that they stay in the processor's cache.
 """
 
+from functools import lru_cache
+
 import numpy as np
 
 from astro_fluc.methods.compiled import compiled
@@ -17,6 +19,12 @@ _BLOCK, _PAGE = 64, 400  # A page of so many epochs by so many shifts takes 200 
 
 def common_step(delays: Floats) -> float:
     """A step of which every delay is a whole multiple, or 0."""
+    return _common_step(delays.astype(float).tobytes())
+
+
+@lru_cache(maxsize=2)  # Every stretch of every null curve asks again, for each side of zero.
+def _common_step(packed: bytes) -> float:
+    delays = np.frombuffer(packed)
     spacing = np.diff(np.unique(delays), prepend=0.0)
     longest = delays.max()
     for guess in (np.median(spacing), np.median(spacing) / 2):

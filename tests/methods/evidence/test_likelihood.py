@@ -314,9 +314,9 @@ def test_refusals(rows, options, error, message):
 
 
 @pytest.mark.parametrize("method", ["fluctuation", "acf"])
-def test_the_papers_methods_get_a_fap_and_an_interval_on_request(method):
+def test_the_papers_methods_get_an_interval_on_request(method):
     analyzer = LensedFluctuation(curve([40.3], [0.8]))
-    plain = analyzer.detect(method).summary[0]
+    plain = analyzer.detect(method, max_nulls=200).summary[0]
     row = analyzer.detect(method, significance=True, max_nulls=200).summary[0]
     assert (row["delay"], row["verdict"]) == (plain["delay"], plain["verdict"])
     assert row["fap"] < 0.01
