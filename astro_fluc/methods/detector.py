@@ -228,6 +228,7 @@ def _completed(outcome: Outcome, kinds: Kinds, images: _Images, objection: Flag 
         n_images=images.n_images,
         flags=(*flags, *cautions.about_fit(unlensed), *images.doubts, *outcome.flags),
         candidates=images.columns,
+        fits=kinds,
         settings=_settings(kinds) | outcome.settings,
     )
     return _withheld(outcome, objection) if objection else outcome

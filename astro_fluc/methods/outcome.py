@@ -18,7 +18,8 @@ class Outcome:
     to arrays. ``settings`` holds plain values, with each "auto" resolved. ``motion`` has each
     centroid's ``time``, ``band``, ``offset`` along the lens's axis and ``error``, and the lens's
     ``prediction``, in arcsec and net of all that is not the lens. ``kinds`` has the columns of
-    `LensedFluctuation.classify`.
+    `LensedFluctuation.classify`. ``fits`` is the `Kinds` of the likelihood or the centroid method,
+    so that checks and figures need not fit it again. It is large, and is never stored.
     """
 
     method: str
@@ -40,3 +41,4 @@ class Outcome:
     position_angle: float = nan
     motion: dict[str, NDArray[Any]] = field(default_factory=dict)
     kinds: dict[str, NDArray[Any]] = field(default_factory=dict)
+    fits: Any = field(default=None, compare=False, repr=False)

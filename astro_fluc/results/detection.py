@@ -1,6 +1,7 @@
 """The result of a detection."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from html import escape
 from typing import TYPE_CHECKING, Any, Self
 
@@ -86,7 +87,7 @@ class Detection(Result):
         for table in (self.summary, self.candidates, self.curve, self.kinds):
             if table is not None:
                 table.meta["version"] = version
-        self.flags, self._outcome = outcome.flags, outcome
+        self.flags, self._outcome = outcome.flags, replace(outcome, fits=None)
 
     @property
     def arrival_times(self) -> u.Quantity | None:

@@ -14,6 +14,7 @@ from astro_fluc.methods.flux.false_alarms import recorded_seed
 from astro_fluc.methods.posterior.fitter import fit_lens
 from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE
 from astro_fluc.methods.progress import progress_bar
+from astro_fluc.methods.scene.kinds import Kinds
 from astro_fluc.methods.scene.priors import (
     ANY_ANGLE,
     ANY_RATIO,
@@ -68,6 +69,7 @@ def run_fit(
     n_samples: int,
     progress: bool | None,
     rng: Any,
+    kinds: Kinds | None = None,
 ) -> LensFit:
     """As `LensedFluctuation.fit`, whose first four arguments are ``known``."""
     photometry = prepared.photometry
@@ -75,7 +77,7 @@ def run_fit(
     wanted, generator = whole("n_samples", n_samples, 1, _MOST_SAMPLES), random_generator(rng)
     with progress_bar("Fitting", progress) as shown:
         posterior, fitted, priors = fit_lens(
-            photometry, priors, wanted, generator, shown, positions
+            photometry, priors, wanted, generator, shown, positions, kinds
         )
     if posterior.effective_size < FEWEST_EFFECTIVE:
         warnings.warn(

@@ -33,8 +33,12 @@ def fit_lens(
     rng: np.random.Generator,
     progress: Progress,
     positions: bool,
+    fitted: Kinds | None = None,
 ) -> tuple[Posterior, Measurements, Priors]:
-    """The posterior, with ``wanted`` effective samples; what was fitted; and the priors used."""
+    """The posterior, with ``wanted`` effective samples; what was fitted; and the priors used.
+
+    The scene with its positions may have been ``fitted`` already.
+    """
     if (epochs := len(np.unique(photometry.time))) < MIN_EPOCHS:
         raise DataError(f"too few epochs: there are {epochs}, and a fit needs {MIN_EPOCHS}")
     flags, kinds = [*photometry.flags], None
@@ -42,7 +46,7 @@ def fit_lens(
         try:
             if not positions:
                 raise PositionError("the positions were not asked for")
-            priors, kinds = _with_positions(priors, photometry)
+            priors, kinds = _with_positions(priors, fitted or Kinds(photometry, positions=True))
         except DataError as reason:
             flags.append(Flag.of("fitted_flux_alone", cause=str(reason).partition(";")[0]))
     flux, width, model = _one_point(photometry, priors.longest_delay, kinds)
@@ -104,8 +108,7 @@ def _one_point(
     return flux, width, Model.of(flux, width, kinds.candidate.light if kinds else None)
 
 
-def _with_positions(priors: Priors, photometry: Photometry) -> tuple[Priors, Kinds]:
-    kinds = Kinds(photometry, positions=True)
+def _with_positions(priors: Priors, kinds: Kinds) -> tuple[Priors, Kinds]:
     if not priors.separation:
         if len(priors.delay) > 1:
             raise PositionError("a quad's centroid needs its separations and position angles")

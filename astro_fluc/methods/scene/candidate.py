@@ -58,7 +58,7 @@ class Candidate:
             look.light.placed,
             look.scene(max(TWO_POINTS, key=lambda x: look.heights[x].max())),
         )
-        width = averaging_time(placed.rows.time, longest, _WITHIN_DELAY)
+        self.width = width = averaging_time(placed.rows.time, longest, _WITHIN_DELAY)
         basis = Basis.of(placed.seeing, _RINGS, _REACH)
         rough = look.light.sums_of(scene.points, scene.steady[0])
         sets = (placed := placed.centred(rough)).compared(rough)
@@ -78,7 +78,7 @@ class Candidate:
 
     @cached_property
     def weighed(self) -> Weighed:
-        trials = self._one_point | {"pair": self._pairs[0]}
+        trials = self._one_point[0] | {"pair": self._pairs[0]}
         delays, curves, parts = np.linspace(0.0, 2 * self._longest, _CURVE_POINTS), [], []
         for model, scan in self._scans:
             leads = np.where(scan.delays < 0, *LEADS[::-1])
@@ -100,6 +100,11 @@ class Candidate:
         model, scan = max(self._scans, key=lambda each: each[1].log_evidence.max())
         top = int((scan.log_evidence + np.where(scan.delays < 0, *LEADS[::-1])).argmax())
         return model, model.scene(scan.delays[[top]], scan.peaks[top].mean)
+
+    @property
+    def scenes(self) -> dict[str, Scene]:
+        """The likeliest scene among each of the trials of `weighed`."""
+        return self._one_point[1] | {"pair": self._pairs[1], "lens": self.lens[1]}
 
     @cached_property
     def is_quad(self) -> bool:
@@ -148,11 +153,12 @@ class Candidate:
         return Trials.joined(parts), scenes[int(parts[1].log_evidence > parts[0].log_evidence)]
 
     @cached_property
-    def _one_point(self) -> dict[str, Trials]:
+    def _one_point(self) -> tuple[dict[str, Trials], dict[str, Scene]]:
         floor, two = self._pairs[0].log_evidence - 2 * _HOPELESS, self.two
         quasar = two if two.unrelated[0] < 1 else two.exchanged()
         star = self._two_points(quasar, 180, mu=[_STAR_RATIO], unrelated=[0.0])
-        trials = {"star": Trials.of(star, [star.peak_at(_ZERO, quasar, _TOLERANCE, floor)])}
+        peak = star.peak_at(_ZERO, quasar, _TOLERANCE, floor)
+        trials, scenes = {"star": Trials.of(star, [peak])}, {"star": star.scene(_ZERO, peak.mean)}
         near = quasar._replace(
             steady=self._look.scene("host").steady, centre=quasar.points.places[0]
         )
@@ -161,8 +167,9 @@ class Candidate:
             ("single", self.model.but(steady=[NO_STEADY], galaxy=[])),
         ):
             peak = model.peak_at(_NONE, near, _TOLERANCE, floor)
-            trials[name], near = Trials.of(model, [peak]), model.scene(_NONE, peak.mean)
-        return trials
+            trials[name] = Trials.of(model, [peak])
+            near = scenes[name] = model.scene(_NONE, peak.mean)
+        return trials, scenes
 
     @cached_property
     def _scans(self) -> list[tuple[Model, Scan]]:
