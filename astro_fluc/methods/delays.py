@@ -70,15 +70,16 @@ class Grid(NamedTuple):
         """The nearest whole number of steps."""
         return np.floor(time / self.step + _CELL_EDGE).astype(np.intp)
 
-    def snap(self, rows: Rows, what: str = "epochs", error: type[DataError] = DataError) -> Rows:
+    def snap(self, rows: Rows) -> Rows:
         """Round the times to the grid, and average the rows of a group that then coincide."""
         cell = self.cells(rows.time)
-        if (count := 1 + np.count_nonzero(np.diff(cell))) < MIN_EPOCHS:
-            raise error(
-                f"too few {what}: there are {count} at least {self.step:g} d apart, and "
-                f"{MIN_EPOCHS} are needed"
-            )
         return rows.binned(cell, np.asarray(cell * self.step))
+
+    def shortage(self, time: Floats) -> str:
+        """Why these times are too few to show a delay, or else nothing."""
+        if (count := 1 + np.count_nonzero(np.diff(self.cells(time)))) >= MIN_EPOCHS:
+            return ""
+        return f"there are {count} at least {self.step:g} d apart, and {MIN_EPOCHS} are needed"
 
 
 def check_within_span(name: str, delay: float | None, span: float) -> None:

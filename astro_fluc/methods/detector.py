@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from astro_fluc.exceptions import PositionError
+from astro_fluc.exceptions import DataError, PositionError
 from astro_fluc.methods import cautions
 from astro_fluc.methods.delays import Grid, check_delay_count
 from astro_fluc.methods.flags import Flag, raised
@@ -46,6 +46,8 @@ def by_flux(
 ) -> Outcome:
     """Compare a lens's echo with the unlensed model, and find how often chance does as well."""
     kinds = Kinds(photometry, min_delay, max_delay, positions=False)
+    if kinds.shortage and not always_classify:
+        raise DataError(f"too few epochs: {kinds.shortage}")
     flux = kinds.flux
     nulls = Nulls(flux, own_stream(rng, flux.echoes.slope))
     alarms = FalseAlarms(nulls.draw, flux.score, max_nulls, watch)
@@ -53,7 +55,7 @@ def by_flux(
         log_mean_exp(flux.log_ratios, 0),
         find_peaks(flux.delays, RATIOS, flux.log_ratios),
     )
-    found = alarms.fap < VERDICTS["possible"]
+    found = alarms.fap < VERDICTS["possible"] and not kinds.shortage
     # A weaker peak is wider than a step, and too doubtful to have its images counted.
     if clear := alarms.fap < VERDICTS["probable"]:
         peaks[0] = flux.sharpen(peaks[0])
@@ -92,7 +94,7 @@ def by_scene(
     kinds = Kinds(photometry, min_delay, max_delay, positions=True)
     found = delay.measure(kinds, min_delay or 0.0)
     objection = kinds.objection
-    is_lens = found.fap < VERDICTS["possible"] and not objection
+    is_lens = found.fap < VERDICTS["possible"] and not (objection or kinds.shortage)
     is_quad = is_lens and kinds.stays and kinds.candidate.is_quad
     table = kinds.table(check_prior(prior), not objection)
     kind = "lens" if is_lens else table["kind"][table["probability"].argmax()]
@@ -137,6 +139,8 @@ def classify(photometry: Photometry, prior: Mapping[str, float] | None) -> Class
         untested.append(f"whether the centroid moves could not be tested: {error.cause}")
     if not kinds.look.light.placed.has_seeing:
         untested.append("whether the light is extended could not be tested: there is no seeing")
+    if kinds.shortage:
+        untested.append(Flag.of("few_nights", cause=kinds.shortage))
     flags = [*photometry.flags, *cautions.about_fit(kinds.flux.unlensed)]
     flags += filter(None, [kinds.objection])
     columns, settings = (
@@ -160,11 +164,13 @@ def sensitivity_map(
         raise ValueError("delays must hold positive delays")
     check_delay_count(len(delays) * len(mu))
     ends = np.r_[delays, grid.delays]
-    flux = Kinds(photometry, ends.min(), ends.max(), positions=False).flux
+    kinds = Kinds(photometry, ends.min(), ends.max(), positions=False)
+    if kinds.shortage:
+        raise DataError(f"too few epochs: {kinds.shortage}")
     return {
         "delay": np.repeat(delays, len(mu)),
         "mu": np.tile(mu, len(delays)),
-        "sensitivity": flux.sensitivities(delays, mu).ravel(),
+        "sensitivity": kinds.flux.sensitivities(delays, mu).ravel(),
     }
 
 
@@ -231,6 +237,9 @@ def _completed(outcome: Outcome, kinds: Kinds, images: _Images, objection: Flag 
         fits=kinds,
         settings=_settings(kinds) | outcome.settings,
     )
+    if kinds.shortage:
+        outcome = replace(outcome, delay=np.nan, delay_lo=np.nan, delay_hi=np.nan)
+        objection = objection or Flag.of("few_nights", cause=kinds.shortage)
     return _withheld(outcome, objection) if objection else outcome
 
 

@@ -17,6 +17,7 @@ _WORDING = {
         "flux_alone": "flux alone: {cause}",
         "fitted_flux_alone": "the flux alone was fitted: {cause}",
         "no_total_flux": "the total flux is unknown, and with it the separation",
+        "few_nights": "no delay was sought, for want of epochs: {cause}",
         "periodic": "the light curve has a periodic signal, which was taken out",
         "in_step": "one point varies beside steady light, as of a star or a host galaxy",
         "wander": "two points vary independently, as for a pair of quasars or a very long delay",

@@ -120,7 +120,7 @@ class Injector:
             along, _, shared = channels[0]
             walks = Covariance(
                 noise.shared_terms(along),
-                shared**2 * noise.SHARED_PARTS,
+                shared**2 * noise.SHARED_PARTS[0],
                 along.error**2,
                 along.value,
             )

@@ -17,8 +17,9 @@ from typing import Any
 
 import numpy as np
 
+from astro_fluc.exceptions import DataError
 from astro_fluc.methods.blend.basis import Basis
-from astro_fluc.methods.delays import USUAL_MAX_DELAY
+from astro_fluc.methods.delays import MIN_EPOCHS, USUAL_MAX_DELAY
 from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.flux.statistic import Statistic
@@ -46,7 +47,9 @@ _SYSTEMATIC = np.array([[0.16, 0.035], [0.12, 0.12], [0.0, 0.0]])
 class Kinds:
     """The scene of one light curve, with its ``positions`` or without them.
 
-    ``flux`` is the statistic of the flux alone, for the range of delays that was asked for.
+    ``flux`` is the statistic of the flux alone, for the range of delays that was asked for. If
+    the nights are too few to seek a delay, ``shortage`` says so, and the kinds are weighed all the
+    same.
     """
 
     def __init__(
@@ -58,8 +61,13 @@ class Kinds:
         positions: bool,
     ) -> None:
         astrometry = usable(photometry.astrometry) if positions else None
+        if len(photometry) < MIN_EPOCHS:
+            raise DataError(
+                f"too few epochs: there are {len(photometry)}, and {MIN_EPOCHS} are needed"
+            )
         self.corrected = correct(photometry)
         self.flux = Statistic.of(self.corrected.photometry, min_delay, max_delay)
+        self.shortage = self.flux.unlensed.grid.shortage(photometry.time)
         self._raw, self._astrometry = photometry, astrometry
         self._longest = max(float(self.flux.delays[-1]), USUAL_MAX_DELAY)
 

@@ -163,12 +163,19 @@ class Light:
         self, rows: Rows, number: int, axis: Floats, terms: Terms
     ) -> tuple[Channel, Floats, Integers]:
         if number:
-            mean, shapes = systematics.of_moments(self.placed, rows)
+            mean, shapes = systematics.of_moments(self.placed, rows, number == 1)
         else:
             mean, shapes = systematics.of_centroid(self.placed, rows, axis, not self._in_full)
-        shared, values = noise.shared_size(terms, rows), rows.value - mean
-        variances = shared**2 * noise.SHARED_PARTS
-        if self._in_full:
+        values, left = rows.value - mean, rows
+        if (
+            self.placed.is_difference
+        ):  # Its trend leaves the refraction in, which is no shared error.
+            white = Covariance(terms, noise.SHARED_PARTS[1], rows.error**2, values)
+            fitted = Regression(white, Shapes({"all": np.column_stack([shapes, rows["jitter"]])}))
+            left = replace(rows, value=values - fitted.shapes.matrix @ fitted.coefficients)
+        shared = noise.shared_size(terms, left, number)
+        variances = shared**2 * noise.SHARED_PARTS[min(number, 1)]
+        if self._in_full and not self.placed.is_difference:
             motion = Terms.at(rows.time, np.array([_MOTION_RATE]), rows["jitter"][:, None])
             terms, variances = terms.beside(motion), np.append(variances, _MOTION**2)
         base = Covariance(terms, variances, rows.error**2, values)
@@ -213,6 +220,8 @@ class Light:
             turn.T @ x for x in (values[:, 0], usual, varying)
         )
         self._spread, self._gain = np.sqrt(np.maximum(variances, 0.0)), gain @ turn
+        if self.placed.is_difference:
+            self._spread, self._gain = 0 * self._spread, 0 * self._gain
 
     def _steady_light(self, usual: Floats, varying: Floats, steady: float) -> Floats:
         """The steady light in each band (rows) that best suits this scene."""

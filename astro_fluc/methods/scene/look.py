@@ -20,7 +20,7 @@ from astro_fluc.methods.scene.motion import RATIOS, Motion
 from astro_fluc.methods.scene.priors import LEADS, SEPARATION, delay_density
 from astro_fluc.methods.scene.trials import Trials, Weighed
 
-_SEPARATIONS, _ANGLES = 0.25 * 1.4 ** np.arange(8), np.arange(0.0, 360.0, 30.0)
+_SEPARATIONS, _ANGLES = 0.25 * 1.4 ** np.arange(7), np.arange(0.0, 360.0, 30.0)
 _GRID = np.array(np.meshgrid(RATIOS, _SEPARATIONS, _ANGLES, indexing="ij")).reshape(3, -1)
 _HALF_STEPS = np.array([0.15 + 0 * _GRID[0], 0.17 * _GRID[1], 15 + 0 * _GRID[2]])
 _SHARES = np.column_stack([np.ones(_GRID.shape[1]), _GRID[0]]) / (1 + _GRID[0])[:, None]
@@ -54,7 +54,9 @@ class Look:
         two = self._by_steady(Points(self._places, _SHARES, _VARYING, GALAXY.median))
         self._steady = dict(zip(TWO_POINTS, two, strict=True))
         self._steady["host"] = self._by_steady(one._replace(galaxy=GALAXY.median))
-        chances = (NO_STEADY if light.placed.is_difference else STEADY).chances(_STEADY)
+        if light.placed.is_difference:  # A star cancels, and leaves one point at the centroid.
+            self._steady |= dict.fromkeys(TWO_POINTS[:2], self._steady["host"] + 0 * two[0])
+        chances = STEADY.chances(_STEADY)
         self.heights = {x: log_sum_exp(y + np.log(chances), 1) for x, y in self._steady.items()}
         alone = self._by_steady(one) + np.log(NO_STEADY.chances(_STEADY))
         self.heights["single"] = log_sum_exp(alone, 1)
@@ -70,10 +72,9 @@ class Look:
             pulls = self.pulls(self._places, _SHARES)
             wander = pulls * (_SHARES.prod(axis=1) / (_SHARES**2).sum(axis=1))[:, None]
             self.heights["pair"] += self.motion.of_wander(wander)
-            # A delay's own motion may be what makes the shared errors look large.
-            self.heights["lens"] += np.logaddexp(
-                0, self.motion.of_wander(_LENS_WANDER * wander)
-            ) - np.log(2)
+            # A lens's errors are alike on both axes, unless microlensing moves it too.
+            wandering = self.motion.of_wander(_LENS_WANDER * wander)
+            self.heights["lens"] += np.logaddexp(self.motion.errors_alike, wandering) - np.log(2)
             by_delay = self.motion.of_delays(pulls)
         # The lens's heights for each sign of the delay, ratio, other trial and delay.
         self._lens = (

@@ -113,7 +113,9 @@ class Scene(NamedTuple):
             places, (size, lean, moments) = places + self.centre, self.shared[[0, 1, -1]]
             shared = np.array([1.0, size * lean, size / lean, moments]) ** 2
             amplitudes = amplitudes * shared[measurements.scaled]
-            variance += (noise.SHARED_PARTS[0] * shared)[channel] * series.rows["jitter"] ** 2
+            variance += (noise.SHARED_PARTS[[0, 0, 0, 1], 0] * shared)[channel] * series.rows[
+                "jitter"
+            ] ** 2
         images = Images(arrivals, shares, places, rates, own)
         return Blend(series, source, images, amplitudes, variance, float(self.gain.prod()))
 
@@ -161,7 +163,7 @@ class Model:
             priors["gain"] = [_GAIN] * light.placed.has_seeing
             priors["galaxy"] = [GALAXY] * (not light.placed.is_difference)
             priors["chromatic"] = [_CHROMATIC]
-            priors["steady"] = [NO_STEADY if light.placed.is_difference else STEADY]
+            priors["steady"] = [0.0 if light.placed.is_difference else STEADY]
             priors["shared"] = [noise.SHARED, _ONE_SIDED, *[noise.SHARED] * (channels > 2)]
         return cls(measurements, priors)
 

@@ -19,6 +19,7 @@ import numpy as np
 
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.flux.echo import LEAST_INFORMATION
+from astro_fluc.methods.flux.peaks import log_mean_exp, log_sum_exp
 from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.regression import Regression, Shapes
@@ -30,6 +31,8 @@ RATIOS = np.array([0.225, 0.525, 0.825])  # They lie midway in each pair of the 
 # Two points that vary independently move the centroid along their line. These sizes of that motion
 # are in arcsec, for a change in flux of 100%.
 _WANDERS = np.array([0.006, 0.02, 0.06, 0.18, 0.54])
+# The chance of errors that pass for such a motion: in other surveys, and in ZTF's real quasars.
+_STRAY = (1e-9, 0.15)
 _BETWEEN = 0.2  # A true motion differs from the nearest trial's by this share, on each axis.
 _REACH = 4  # This many delays either way, the filter has fallen to a few percent.
 _SIGNAL = 0.9  # Where the images cancel, this share of the blend's estimate is taken to be signal.
@@ -75,29 +78,40 @@ class Motion:
         self._grid, self._margin = flux.grid, int(flux.grid.shifts[-1])
         self._smooth = flux.smooth(self._margin)
 
-        # Errors that rows share are as large on either axis, unlike the motion of two points.
-        shared = np.array([along.shared, across.shared]) ** 2
-        base = Covariance(terms, shared.mean() * noise.SHARED_PARTS, variance, 0 * variance)
+        # What is steady, or in step with the flux, has been fitted out of the rows.
         level = np.full(len(rows), median(light.placed.rows["whole"]))
-        fitted = np.column_stack([level, self._smooth[flux.grid.cells(rows.time) + self._margin]])
-        regression = Regression(base, Shapes({"fitted": fitted}))
-        white = regression.whitened(
-            regression.fit(np.hstack([values, self.templates(rows.time, delays)]))
+        in_step = self._smooth[flux.grid.cells(rows.time) + self._margin]
+        fitted = Shapes({"fitted": np.column_stack([level, in_step])})
+
+        def condition(terms: Terms, variances: Floats) -> tuple[Covariance, Floats]:
+            found = Covariance(terms, variances, variance, 0 * variance)
+            return found, found.log_likelihood - (found.whiten(values) ** 2).sum(axis=0) / 2
+
+        # Errors that rows share are as a rule as large on either axis, unlike two points' motion.
+        sizes = noise.SHARED_SIZES[:, None] ** 2 * noise.SHARED_PARTS[0]
+        covariances, heights = zip(*(condition(terms, each) for each in sizes), strict=True)
+        chances = np.log(noise.SHARED.chances(noise.SHARED_SIZES))
+        alike, quiet = (
+            np.sum(heights, axis=1) + chances,
+            (heights + chances[:, None]).argmax(axis=0).min(),
         )
-        shape = 2, len(RATIOS), len(delays)
+
+        regression = Regression(covariances[alike.argmax()], fitted)
+        columns = np.hstack([values, self.templates(rows.time, delays)])
+        white, shape = regression.whitened(regression.fit(columns)), (2, len(RATIOS), len(delays))
         self.slope = (white[:, :2].T @ white[:, 2:]).reshape(2, *shape)
         self.information = (white[:, 2:] ** 2).sum(axis=0).reshape(shape) + LEAST_INFORMATION
 
-        def log_likelihoods(covariance: Covariance) -> Floats:
-            return covariance.log_likelihood - (covariance.whiten(values) ** 2).sum(axis=0) / 2
-
-        terms, quiet = (
-            terms.beside(Terms.at(rows.time, flux.source.rates)),
-            shared.min() * noise.SHARED_PARTS,
+        terms = terms.beside(Terms.at(rows.time, flux.source.rates))
+        walks = (flux.scale * _WANDERS[:, None]) ** 2 * flux.source.amplitudes
+        wandering = np.transpose([condition(terms, np.append(sizes[quiet], x))[1] for x in walks])
+        # A single quasar's errors may also happen to look like such a motion.
+        stray = (
+            log_mean_exp(wandering, 1).sum() + chances[quiet] + np.log(_STRAY[light.placed.is_ztf])
         )
-        sizes = [np.append(quiet, x**2 * flux.source.amplitudes) for x in flux.scale * _WANDERS]
-        wandering = [log_likelihoods(Covariance(terms, x, variance, 0 * variance)) for x in sizes]
-        self._gains = (wandering - log_likelihoods(base)).T
+        still = np.logaddexp(log_sum_exp(alike), stray)
+        self.errors_alike = float(log_sum_exp(alike) - still)
+        self._gains = wandering + (chances[quiet] - still) / 2
 
     def templates(self, time: Floats, delays: Floats) -> Floats:
         """The sums' motion for a separation of one: a column for each sign, ratio and delay."""

@@ -14,10 +14,13 @@ from astro_fluc.methods.rows import Floats, Rows, median
 from astro_fluc.methods.scene.priors import LogNormal
 
 # Rows share errors that last a night, a week and some years, as ZTF's real positions do. These are
-# the rates per day, and the shares of the variance.
-SHARED_RATES, SHARED_PARTS = np.array([NIGHTLY, 1 / 7, 1 / 1500]), np.array([0.15, 0.2, 0.65])
+# the rates per day, and the shares of the variance for the centroid and for the moments.
+SHARED_RATES, SHARED_PARTS = (
+    np.array([NIGHTLY, 1 / 7, 1 / 1500]),
+    np.array([[0.2, 0.2, 0.6], [0.9, 0.1, 0.0]]),
+)
 SHARED = LogNormal(0.3, 1.3)  # Their rms over the error of a single row.
-_SHARED_TRIALS = np.log([0.08, 0.2, 0.5, 1.2, 3.0, 8.0, 25.0])
+SHARED_SIZES = np.array([0.08, 0.2, 0.5, 1.2, 3.0, 8.0, 25.0])
 
 # The median of this many rows on each side stands for a row's true value. That median follows any
 # motion, and adds an eighth to the variance of the distance from it.
@@ -46,7 +49,7 @@ def robust_trend(design: Floats, values: Floats, weights: Floats) -> tuple[Float
     fitted = np.zeros((len(design), 1)) + middle
     for _ in range(2):
         residual = (values - fitted[known]) * weights[known, None]
-        distance = np.sqrt((residual**2).sum(axis=1)) + np.finfo(float).tiny
+        distance = np.sqrt((residual**2).sum(axis=1)) + _SMALLEST * weights[known]
         residual *= np.minimum(_FAR * median(distance) / distance, 1.0)[:, None]
         fitted += design @ (solver @ residual)
     return fitted, float(1 - np.vdot(weighted.T, solver) / len(values))
@@ -73,14 +76,12 @@ def shared_terms(rows: Rows) -> Terms:
     return Terms.at(rows.time, SHARED_RATES, np.outer(rows["jitter"], np.ones(len(SHARED_RATES))))
 
 
-def shared_size(terms: Terms, rows: Rows) -> float:
+def shared_size(terms: Terms, rows: Rows, number: int) -> float:
     """The typical rms of those errors, given these rows. It includes any motion that is real."""
-    variances = np.exp(2 * _SHARED_TRIALS)[:, None] * SHARED_PARTS
+    variances = SHARED_SIZES[:, None] ** 2 * SHARED_PARTS[min(number, 1)]
     fits = [Covariance(terms, x, rows.error**2, rows.value) for x in variances]
-    heights = [each.log_likelihood for each in fits] + np.log(
-        SHARED.chances(np.exp(_SHARED_TRIALS))
-    )
-    return float(np.exp(np.average(_SHARED_TRIALS, weights=np.exp(heights - heights.max()))))
+    heights = [each.log_likelihood for each in fits] + np.log(SHARED.chances(SHARED_SIZES))
+    return float(np.exp(np.average(np.log(SHARED_SIZES), weights=np.exp(heights - heights.max()))))
 
 
 @compiled

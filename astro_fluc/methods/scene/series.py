@@ -1,11 +1,11 @@
 """What varies in time: the flux and the other sums, as one series that is linear in the images."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from astro_fluc.methods.blend.basis import ANYWHERE
 from astro_fluc.methods.blend.model import Series
 from astro_fluc.methods.flux.source import Logarithm
 from astro_fluc.methods.flux.unlensed import Unlensed, fit_unlensed
@@ -13,7 +13,7 @@ from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.rows import Floats, Integers, Rows, average, median
 from astro_fluc.methods.scene import noise
 from astro_fluc.methods.scene.light import Channel, Light
-from astro_fluc.methods.scene.systematics import PSF_ERROR
+from astro_fluc.methods.scene.systematics import NIGHTLY_FLUX, PSF_ERROR, false_slope
 
 _OWN_ZERO = 5.0  # Another zero of flux must beat the flux's own by this in log likelihood.
 _FLARE = 2.0  # A row that is this many error bars above the smooth curve is expanded about itself.
@@ -85,53 +85,52 @@ def gather(flux: LogFlux, width: float, light: Light | None = None) -> Measureme
     time = flux.rows.time
     epoch = np.unique(time // width if width else time, return_inverse=True)[1]
     epochs = average(epoch, time, flux.rows.error)[0] if width else np.unique(time)
-    design, zeros = light.flux if light else np.ones(1), np.zeros(len(time))
-    first = flux.rows.adding(
-        design=zeros[:, None] + design, jitter=zeros, pattern=zeros, channel=zeros
-    )
-    parts: list[tuple[Integers, Rows]] = [(np.arange(len(time)), first)]
-    for place, channel in enumerate(light.channels if light else ()):
-        rows = _per_flux(channel, flux)
-        parts.append((rows["row"], rows.adding(channel=np.full(len(rows), min(place + 1, 3)))))
-    binned = [
-        replace(rows, group=0 * rows.group).binned(epoch[own], epochs[epoch[own]])
-        for own, rows in parts
-    ]
-    rows = replace(
-        binned[0], covariates={x: binned[0][x] for x in ("design", "jitter", "pattern", "channel")}
-    )
-    for later in binned[1:]:
-        rows = rows.appended(later)
-    order = np.argsort(rows.time, kind="stable")
-    part = np.repeat(np.arange(len(binned)), list(map(len, binned)))[order]
-    rows = rows.take(order)
-    rows = replace(rows, group=part).adding(channel=rows["channel"].round().astype(np.intp))
-    if light is None:
-        return Measurements(
-            Series(rows, Terms.at(rows.time, np.empty(0)), ANYWHERE),
-            flux.logarithm,
-            *np.empty((3, 0)),
-        )
 
-    # Each nuisance is its loadings, rate, variance and channel.
-    terms, smooth = [], np.interp(rows.time, time, flux.rows["smooth"])
+    def binned(rows: Rows, own: Integers, place: int) -> Rows:
+        """All bands together. ``place`` numbers the sums, and the moments' share a channel."""
+        rows = replace(rows, group=0 * rows.group).binned(epoch[own], epochs[epoch[own]])
+        return replace(rows, group=rows.group + place).adding(channel=rows.group + min(place, 3))
+
+    rows = binned(replace(flux.rows, covariates={}), np.arange(len(time)), 0)
+    if light is None:
+        series = Series(rows, Terms.at(rows.time, np.empty(0)))
+        return Measurements(series, flux.logarithm, *np.empty((3, 0)))
+
+    # Alerts come by the hundred in a night, whose shared error does not average away.
+    nightly = NIGHTLY_FLUX * median(light.placed.rows["whole"] / flux.logarithm.height)
+    rows = replace(rows, error=np.hypot(rows.error, nightly * light.placed.is_difference))
+    zeros = np.zeros(len(rows))
+    rows = rows.adding(design=zeros[:, None] + light.flux, jitter=zeros, pattern=zeros)
     for place, channel in enumerate(light.channels, start=1):
-        own = part == place
-        terms.append((own, 0.0, (_FREE * np.std(rows.value[own])) ** 2, 0))
-        if channel.number:
-            size = PSF_ERROR * median(light.placed.expected.psf[:, 0])
-            excess = light.placed.expected.moments - light.placed.expected.psf
-            size = np.hypot(size, _ELONGATED * median(excess[:, :2].sum(axis=1)))
-            terms.append((own * smooth, 0.0, size**2, 0))
-        else:
-            walks = zip(noise.SHARED_RATES[1:], noise.SHARED_PARTS[1:], strict=True)
-            terms += [(own * rows["jitter"], rate, share, place) for rate, share in walks]
-    # The flux is never quite that of the light which varies, whose pattern then errs with it.
-    size = _MISMATCH * flux.unlensed.scale
-    terms.append((rows["pattern"] * (part > 0), _MISMATCH_RATE, size**2, 0))
-    loadings, rates, amplitudes, scaled = map(np.array, zip(*terms, strict=True))
+        rows = rows.appended(binned(_per_flux(channel, flux), channel.rows["row"], place))
+    rows = rows.take(np.argsort(rows.time, kind="stable"))
+    loadings, rates, amplitudes, scaled = map(
+        np.array, zip(*_nuisances(rows, flux, light), strict=True)
+    )
     series = Series(rows, Terms.at(rows.time, rates, loadings.T.copy()), light.basis)
     return Measurements(series, flux.logarithm, rates, amplitudes, scaled, light)
+
+
+def _nuisances(
+    rows: Rows, flux: LogFlux, light: Light
+) -> Iterator[tuple[Floats, float, float, int]]:
+    """Each one's loadings, rate and variance; and its channel, if it is a shared error."""
+    smooth, weights = (
+        np.interp(rows.time, flux.rows.time, flux.rows["smooth"]),
+        light.placed.expected,
+    )
+    for place, channel in enumerate(light.channels, start=1):
+        own, slope = 1.0 * (rows.group == place), false_slope(light.placed) ** 2
+        yield own, 0.0, (_FREE * np.std(rows.value[rows.group == place])) ** 2, 0
+        if channel.number:
+            extent = median((weights.moments - weights.psf)[:, :2].sum(axis=1))
+            slope += (PSF_ERROR * median(weights.psf[:, 0])) ** 2 + (_ELONGATED * extent) ** 2
+        else:
+            for rate, share in zip(noise.SHARED_RATES[1:], noise.SHARED_PARTS[0, 1:], strict=True):
+                yield own * rows["jitter"], rate, share, place
+        yield own * smooth, 0.0, slope, 0
+    # The flux is never quite that of the light which varies, whose pattern then errs with it.
+    yield rows["pattern"], _MISMATCH_RATE, (_MISMATCH * flux.unlensed.scale) ** 2, 0
 
 
 def _per_flux(channel: Channel, flux: LogFlux) -> Rows:

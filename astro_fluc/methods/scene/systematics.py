@@ -7,7 +7,7 @@ alerts.
 import numpy as np
 
 from astro_fluc.methods.flux import nuisance
-from astro_fluc.methods.flux.seeing import Corrected
+from astro_fluc.methods.flux.seeing import Corrected, band_medians
 from astro_fluc.methods.rows import Floats, Rows
 from astro_fluc.methods.scene.weights import Placed
 
@@ -20,6 +20,11 @@ _HIDDEN_SEEING = 1.0
 # The rms slopes of ln(flux), and of the position in arcsec, against ln(seeing); and the mean slope
 # of the position northwards, whose cause is not known.
 _ZTF_SLOPES, _OTHER_SLOPES = (0.015, 0.05, 0.05), (0.025, 0.015, 0.0)
+NIGHTLY_FLUX = 0.005  # A night's fluxes share an error of this part of the whole.
+# An ordinary quasar's difference is narrower than the PSF. Its size times its flux falls short by
+# the first of these, in arcsec² times the whole flux. The second is the scatter, and twice it by
+# band.
+_NARROWER, _UNSUBTRACTED = 0.0025, 0.001
 _BY_BAND = 0.5  # Each band may differ from the others by this share of such a size.
 
 
@@ -51,26 +56,47 @@ def of_centroid(placed: Placed, own: Rows, axis: Floats, shifts: bool) -> tuple[
         rows["departure"][index, None],
         nuisance.indicators(own.band, nuisance.MOST_BANDS),
     )
+    refraction = rows["refraction"][index] @ axis
+    if placed.is_difference:  # A template has its own, which moves a band's differences alike.
+        refraction = refraction - band_medians(refraction, own.band)
     columns = [
         _OFFSET * nuisance.with_contrasts(light, own.group)[:, 1:],
-        _REFRACTION * light * (rows["refraction"][index] @ axis)[:, None] * bands,
+        _REFRACTION * light * refraction[:, None] * bands,
         nuisance.with_contrasts(slope * light * departure, own.band, _BY_BAND),
         slope * light * departure**2,
         _HIDDEN_SEEING * rows["flux_noise"][index, None],
+        false_slope(placed) * rows["varying"][index, None],
         _OFFSET * rows["seen"][index, None] * shifts,
-        _REFRACTION * light * placed.is_difference,  # A template has its own refraction.
     ]
     return north * axis[1] * (light * departure)[:, 0], np.hstack(columns)
 
 
-def of_moments(placed: Placed, own: Rows) -> tuple[Floats, Floats]:
+def of_moments(placed: Placed, own: Rows, is_size: bool) -> tuple[Floats, Floats]:
     """The PSF may be wrong by a share of each row's size, and by the same amount in all."""
-    index = own["row"]
-    size, seen = placed.expected.psf[index, 0], placed.rows["seen"][index, None]
-    columns = PSF_ERROR * seen * np.column_stack([size, np.full(len(size), size.mean())])
-    return np.zeros(len(own)), nuisance.with_contrasts(columns, own.band, _BY_BAND)
+    rows, size = placed.rows.take(own["row"]), placed.expected.psf[own["row"], 0]
+    errors = PSF_ERROR * rows["seen"][:, None] * np.column_stack([size, 0 * size + size.mean()])
+    columns = [
+        nuisance.with_contrasts(errors, own.band, _BY_BAND),
+        _HIDDEN_SEEING * size.mean() * rows["flux_noise"][:, None],
+        false_slope(placed) * rows["varying"][:, None],
+    ]
+    if not placed.is_difference:
+        return np.zeros(len(own)), np.hstack(columns)
+    signed = rows["whole"] * np.sign(rows["seen"])
+    traces = np.column_stack([signed, rows["whole"] / 2])
+    columns.append(_UNSUBTRACTED * nuisance.with_contrasts(traces, own.band, 2.0))
+    return -_NARROWER * signed * is_size, np.hstack(columns)
+
+
+def false_slope(placed: Placed) -> float:
+    """The rms slope of a sum against the flux, in arcsec or its square, that nightly errors give.
+
+    A night's error in the flux and in the sum have one cause. That matters if the source varies
+    little.
+    """
+    variation = np.var(placed.rows["varying"] / placed.rows["whole"])
+    return float(_HIDDEN_SEEING * NIGHTLY_FLUX**2 / (NIGHTLY_FLUX**2 + variation))
 
 
 def _slopes(placed: Placed) -> tuple[float, float, float]:
-    astrometry = placed.rows.astrometry
-    return _ZTF_SLOPES if astrometry and astrometry.survey == "ztf" else _OTHER_SLOPES
+    return _ZTF_SLOPES if placed.is_ztf else _OTHER_SLOPES

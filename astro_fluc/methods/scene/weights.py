@@ -76,6 +76,10 @@ class Placed(NamedTuple):
         return FWHM_PER_SIGMA * np.sqrt(median(self.expected.psf[:, :2].mean(axis=1)))
 
     @property
+    def is_ztf(self) -> bool:
+        return is_ztf(self.rows)
+
+    @property
     def has_seeing(self) -> bool:
         return bool(self.seeing < IDEAL_SEEING / 2)
 
@@ -220,13 +224,16 @@ def _with_light(rows: Photometry, raw: Floats, smooth: Floats) -> tuple[Photomet
     else:
         seen = np.where(np.isnan(difference), 0.0, difference)
         usual = seeing.band_medians(difference, rows.band)
-        varying = seen - usual
+        varying = smooth - seeing.band_medians(
+            np.where(np.isnan(difference), np.nan, smooth), rows.band
+        )
     departure = seeing.departures(rows, "seeing")
     covariates = {"whole": whole, "usual": usual, "varying": varying, "seen": seen}
     covariates["departure"] = 0 * whole if departure is None else np.nan_to_num(departure)
     covariates["refraction"] = astrometry.refraction if astrometry else np.zeros((len(rows), 2))
     has_scale = difference is not None or total is not None
-    return rows.adding(**covariates, flux_noise=rows.flux - smooth), has_scale
+    covariates["flux_noise"] = rows.flux - smooth if difference is None else seen - usual - varying
+    return rows.adding(**covariates), has_scale
 
 
 def _psf(rows: Photometry) -> Floats:
@@ -241,9 +248,14 @@ def _psf(rows: Photometry) -> Floats:
     return np.where(known[:, None], psf, median(psf[known, 0]) * np.array([1.0, 1.0, 0.0]))
 
 
+def is_ztf(rows: Photometry) -> bool:
+    """Whether the rows are ZTF's, whose errors are known in more detail."""
+    return rows.astrometry is not None and rows.astrometry.survey == "ztf"
+
+
 def psf_scale(rows: Photometry) -> float:
     """The seeing that a pair responds to, over the stated one."""
-    return _ZTF_PSF if rows.astrometry and rows.astrometry.survey == "ztf" else 1.0
+    return _ZTF_PSF if is_ztf(rows) else 1.0
 
 
 def _trends(rows: Rows) -> Floats:
@@ -251,7 +263,7 @@ def _trends(rows: Rows) -> Floats:
     departure, change = rows["departure"], rows["varying"] / rows["whole"]
     groups = nuisance.indicators(rows.group, nuisance.MOST_GROUPS)[:, 1:]
     first = np.column_stack([np.ones(len(rows)), departure, change, groups, departure**2])
-    design = np.column_stack([first, rows["refraction"], departure * change, change**2])
+    design = np.column_stack([first, rows["refraction"]])
     return design[:, design.any(axis=0)]
 
 
