@@ -9,7 +9,7 @@ import astropy.units as u
 import centroid_sets as sets
 import likelihood_sets
 import numpy as np
-from likelihood_accuracy import is_among, run_parts, values
+from likelihood_accuracy import command_line, is_among, run_parts, values
 
 METHODS = {"centroid": "centroid", "flux alone": "likelihood"}
 
@@ -107,4 +107,4 @@ def forecast(run, args):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (astrometric, geometry), (ztf, ring, power_law, forecast))
+    run_parts(command_line(__doc__), (astrometric, geometry), (ztf, ring, power_law, forecast))

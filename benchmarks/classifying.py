@@ -12,7 +12,7 @@ import likelihood_sets
 import numpy as np
 import pipeline_sets as sets
 from fit_accuracy import PREMISES, geometry
-from likelihood_accuracy import run_parts, values
+from likelihood_accuracy import command_line, run_parts, values
 from scipy.special import softmax
 
 from astro_fluc import LensedFluctuation
@@ -190,4 +190,4 @@ def blind_search(run, args):
 
 if __name__ == "__main__":
     real = pipeline, reliability, real_lenses, ztf, blind_search
-    run_parts(__doc__, (other_psf, quads, premises), real)
+    run_parts(command_line(__doc__), (other_psf, quads, premises), real)

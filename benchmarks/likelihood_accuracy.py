@@ -255,31 +255,39 @@ SIMULATED = (simulated, quads, unlensed, sensitivity, steadiness, steep, rules)
 REAL = (tdc1, tdc1_quads, ztf, lenses, fermi, power_law)
 
 
-def run_parts(description, simulated, real):
-    """Print the table of each part that the command line asks for."""
-    parts = {part.__name__: part for part in (*simulated, *real)}
+def command_line(description):
     parser = argparse.ArgumentParser(description=description.splitlines()[0])
-    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--half", choices=sets.HALVES, default="test")
     parser.add_argument("--size", type=int, default=1000, help="simulated curves in a set")
     parser.add_argument("--data", type=Path, default=os.environ.get("ASTRO_FLUC_DATA"))
     parser.add_argument("--jobs", type=int, default=2)
+    return parser
+
+
+def show(rows):
+    table = Table(list(rows))
+    for column in table.itercols():
+        column.format = ".4g" if column.dtype.kind == "f" else None
+    print(*table.pformat(max_lines=-1, max_width=-1), "", sep="\n", flush=True)
+
+
+def run_parts(parser, simulated, real):
+    """Print the table of each part that the command line asks for."""
+    named = {part.__name__: part for part in (*real, *simulated)}
+    parser.add_argument("--only", nargs="+", choices=named, default=named)
     args = parser.parse_args()
     with ProcessPoolExecutor(args.jobs, initializer=threadpool_limits, initargs=(1,)) as pool:
 
         def run(jobs, work=analyse, **options):
             return list(pool.map(partial(work, **options), jobs, chunksize=1 + len(jobs) // 64))
 
-        for part in map(parts.get, args.only):
-            print(f"\n{part.__doc__}")
+        for part in map(named.get, args.only):
+            print(part.__doc__)
             if part in real and not args.data:
-                print("Skipped: set ASTRO_FLUC_DATA.")
-                continue
-            table = Table(list(part(run, args)))
-            for column in table.itercols():
-                column.format = ".4g" if column.dtype.kind == "f" else None
-            print(*table.pformat(max_lines=-1, max_width=-1), sep="\n", flush=True)
+                print("Skipped: set ASTRO_FLUC_DATA.\n")
+            else:
+                show(part(run, args))
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, SIMULATED, REAL)
+    run_parts(command_line(__doc__), SIMULATED, REAL)

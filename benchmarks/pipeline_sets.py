@@ -16,12 +16,12 @@ RING_RADIUS = 0.35  # In arcsec.
 
 
 @cache
-def _objects(path):
+def objects(path):
     return dict(iter(pd.read_parquet(path).groupby("object_id")))
 
 
 def _object(path, name, without=()):
-    return _objects(path)[name].drop(columns=list(without))
+    return objects(path)[name].drop(columns=list(without))
 
 
 def pipeline(data, survey, half, kinds=None, without=()):
@@ -35,7 +35,7 @@ def pipeline(data, survey, half, kinds=None, without=()):
 def ztf_quasars(data, half, without=()):
     """Real quasars, with the seeing and the depth of each exposure."""
     path = data / "ztf_seeing" / "quasars.parquet"
-    names = sorted(_objects(path))[sets.HALVES[half]]
+    names = sorted(objects(path))[sets.HALVES[half]]
     return [partial(_object, path, name, without) for name in names]
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pipeline_sets as sets
 from centroid_accuracy import compare
 from fit_accuracy import WRONG, deviations, estimate, is_doubted
-from likelihood_accuracy import below, run_parts, values
+from likelihood_accuracy import below, command_line, run_parts, values
 
 from astro_fluc import LensedFluctuation
 from astro_fluc.methods.delays import is_right
@@ -125,4 +125,6 @@ def sensitivity(run, args):
 
 
 if __name__ == "__main__":
-    run_parts(__doc__, (other_psf,), (pipeline, known_geometry, real_quasars, sensitivity))
+    run_parts(
+        command_line(__doc__), (other_psf,), (pipeline, known_geometry, real_quasars, sensitivity)
+    )
