@@ -2,11 +2,13 @@
 
 import gzip
 import io
-import json
+import math
 import os
 import re
 import zlib
 from typing import IO, Any
+
+import charset_normalizer
 
 from astro_fluc.exceptions import DataError
 
@@ -21,9 +23,8 @@ _CHUNK = 1 << 16
 _SPLIT_IT = "split it by object, or pass a survey's table to `search` as Parquet"
 # Text that is copied from a terminal or a web page has escape sequences and marks of no width.
 _INVISIBLE = re.compile(r"\x1b(\[[0-?]*[A-Za-z]|\(B)|[\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
-# A byte that is not UTF-8 gets its meaning in Windows-1252, in which spreadsheets save µ and °.
-_STRAY_BYTES = {0xDC00 + n: bytes([n]).decode("cp1252", "replace") for n in range(128, 256)}
-_BINARY = "is binary or cut off, and not FITS or Parquet; save the light curve as CSV or ECSV"
+# Spreadsheets save text in one of these. Latin-1 takes the five bytes that Windows-1252 lacks.
+_UNICODE, _CODE_PAGES = ["utf_8", "utf_16"], ["cp1252", "latin_1"]
 # Files that begin with these bytes are not read, but their refusal can name the remedy.
 _OTHER_FILES = {
     b"PK\x03\x04": "a zip archive or a spreadsheet workbook; unpack it or save it as CSV",
@@ -91,20 +92,24 @@ def _read_bounded(file: Any) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
-    """Return the text with Unix line ends, and whether it had bytes from a legacy code page."""
-    marked = json.detect_encoding(content)  # A byte-order mark, or UTF-16's zero bytes, settle it.
-    codec = encoding if encoding and marked == "utf-8" else marked
-    try:
-        text = content.decode(codec, "surrogateescape")
-    except UnicodeError:
-        raise DataError(_BINARY) from None
-    is_legacy = False
+    """Return the text with Unix line ends, and whether its code page was only assumed."""
+    # With a sample of one character, the first codec that fits is taken, whatever the language.
+    match = charset_normalizer.from_bytes(
+        content,
+        steps=1,
+        chunk_size=1,
+        threshold=math.inf,
+        cp_isolation=[encoding, "utf_16"] if encoding else _UNICODE + _CODE_PAGES,
+        preemptive_behaviour=False,
+    ).best()
+    if match is None or "\0" in (text := str(match)):
+        raise DataError(
+            "is binary, cut off or in another encoding; save the light curve as CSV or ECSV, "
+            "or give --encoding (encoding=)"
+        )
     if "\x1b" in text or not text.isascii():
-        visible = _INVISIBLE.sub("", text)
-        text = visible.translate(_STRAY_BYTES)
-        is_legacy = text != visible
-    if "\0" in text or (is_legacy and b"\0" in content):
-        raise DataError(_BINARY)
+        text = _INVISIBLE.sub("", text)
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return text.rstrip("\x1a"), is_legacy  # DOS ends a file with this character.
+    # DOS ends a file with the character 26.
+    return text.rstrip("\x1a"), not encoding and match.encoding in _CODE_PAGES

@@ -44,7 +44,6 @@ def below_header(text, make_line):
 SAVED = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "UTF-16": lambda text: text.replace(",", "\t").encode("utf-16"),
-    "UTF-16 without a mark": lambda text: text.encode("utf-16-be"),
     "code page": lambda text: ("Courbe de lumière\n" + text).encode("cp1252"),
     "Windows": lambda text: text.replace("\n", "\r\n"),
     "old Mac": lambda text: text.replace("\n", "\r"),
@@ -103,8 +102,21 @@ def test_labels_in_a_code_page_warn_unless_it_is_given():
     assert read(content, encoding="cp1251").instrument[0] == "Майданак"
 
 
-def written(kind):
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("title", ["", "µ\n", "\x1b[0m", "# “Größe”\n", "\n"])
+def test_labels_and_units_as_spreadsheets_save_them(codec, title):
+    found = read(f"{title}mjd,flux [µJy],telescope\n59000,1.5,Göttingen–1\n".encode(codec))
+    assert (found.unit, found.instrument[0]) == ("uJy", "Göttingen–1")
 
+
+def test_utf_16_without_a_mark_must_be_named():
+    content = CLEAN["plain"].encode("utf-16-be")
+    with pytest.raises(DataError, match="--encoding"):
+        read(content)
+    assert_array_equal(read(content, encoding="utf-16-be").time, DAYS)
+
+
+def written(kind):
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "curve")
         Table.read(CLEAN["ztf"], format="ascii.csv").write(path, format=kind)
