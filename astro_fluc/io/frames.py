@@ -35,17 +35,31 @@ def to_arrow(frame: Any) -> Any:
     import pyarrow as pa
 
     if is_a(frame, "pandas.DataFrame"):
-        table = pa.Table.from_pandas(_with_index(frame), preserve_index=False, nthreads=1)
-        return table.replace_schema_metadata()
+        return pa.table({name: _arrow_column(x) for name, x in _with_index(frame).items()})
     return frame if isinstance(frame, pa.Table) else frame.lazy().collect().to_arrow()
+
+
+def _arrow_column(series: Any) -> Any:
+    """Cells of mixed types, as pandas makes of Parquet's maps, become text."""
+    import pyarrow as pa
+
+    try:
+        return pa.array(series)
+    except pa.ArrowException:
+        return pa.array(series.astype(str))
+
+
+def _needs_arrow(series: Any) -> bool:
+    """Whether a column of pandas is Arrow's, or holds records or lists."""
+    cells = series.dropna()[:1] if series.dtype == object else ()
+    is_nested = any(isinstance(cell, dict | list | np.ndarray) for cell in cells)
+    return is_nested or hasattr(series.dtype, "pyarrow_dtype")
 
 
 def to_sheet(table: Any) -> Sheet:
     """Return the columns of any table for which `is_table` holds."""
-    # A pandas frame without Arrow columns goes through astropy, so that it needs no pyarrow.
-    if is_a(table, "pandas.DataFrame") and not any(
-        hasattr(kind, "pyarrow_dtype") for kind in table.dtypes
-    ):
+    # A plain frame goes through astropy, so that it needs no pyarrow.
+    if is_a(table, "pandas.DataFrame") and not any(_needs_arrow(x) for _, x in table.items()):
         table = Table.from_pandas(_with_index(table))
     sheet = Sheet.from_table(table) if isinstance(table, Table) else from_arrow(to_arrow(table))
     return replace(sheet, in_memory=True)

@@ -113,6 +113,17 @@ def test_each_visit_has_all_that_either_list_knows(name):
     assert_whole(prepare(read_lightcurve(source)).photometry)
 
 
+def test_alerts_as_pandas_reads_them(tmp_path):
+    pd = pytest.importorskip("pandas")
+    features = pa.array(
+        [[("r", {"mean": 1.0})]], pa.map_(pa.string(), pa.struct([("mean", pa.float64())]))
+    )
+    pq.write_table(arrow(alert()).append_column("features", features), tmp_path / "alert.parquet")
+    frame = pd.read_parquet(tmp_path / "alert.parquet")
+    assert_whole(prepare(frame).photometry)
+    assert search(frame, "acf")["id"].tolist() == [str(NAME)]
+
+
 def test_a_flag_on_a_detection_masks_its_visit():
     rows = [x | {"pixelFlags_bad": x["visit"] == 2} for x in detections()]
     found = read_observations([Table(rows), Table(forced())])
