@@ -7,10 +7,10 @@ from astro_fluc.cli.files import (
     add_files,
     add_preparation_options,
     add_reader_options,
+    check_outputs,
     prepared_files,
 )
 from astro_fluc.cli.report import add_report_options, check_report, report
-from astro_fluc.io.output import check_apart
 
 
 def add_parser(subparsers: Any) -> None:
@@ -24,7 +24,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: Namespace) -> None:
-    check_apart([args.output, args.plot], args.files)
+    check_outputs(args, args.output, args.plot)
     check_report(args)
     prepared, heading = prepared_files(args)
     report(prepared, args, about=heading)

@@ -9,7 +9,9 @@ import astropy.units as u
 
 from astro_fluc.cli.options import spelling
 from astro_fluc.exceptions import DataError
+from astro_fluc.io.output import check_apart
 from astro_fluc.lightcurve import Observations, Prepared, clean
+from astro_fluc.lightcurve.folders import find_files
 from astro_fluc.lightcurve.formats import FORMATS, OWN_FORMATS
 from astro_fluc.lightcurve.options import CENTROIDS, DEFAULTS, SIGNAL_KINDS, Options
 from astro_fluc.lightcurve.reading import read, warn_of
@@ -95,6 +97,12 @@ def add_files(parser: ArgumentParser) -> None:
     add("files", nargs="+", type=Path, metavar="FILE", help=meaning)
     add("--name", help="the object's name in the results and figure (default: from the file)")
     add("--flux-unit", metavar="UNIT", help="for a file that states none, such as 'ph/(cm2 s)'")
+
+
+def check_outputs(args: Namespace, *outputs: Path | None) -> None:
+    """Refuse an output that is one of the files, or a light curve in one of the folders."""
+    folders = [str(path) for path in args.files if not path.expanduser().is_file()]
+    check_apart(outputs, [*args.files, *find_files(folders if args.object_id else [])])
 
 
 def prepared_files(args: Namespace) -> tuple[Prepared, str]:

@@ -8,11 +8,12 @@ from astro_fluc.cli.files import (
     add_files,
     add_preparation_options,
     add_reader_options,
+    check_outputs,
     prepared_files,
 )
 from astro_fluc.cli.options import spelling
 from astro_fluc.cli.report import check_figure, check_table, write_figure
-from astro_fluc.io.output import check_apart, check_writable, write_table
+from astro_fluc.io.output import check_writable, write_table
 from astro_fluc.results.fitting import run_fit
 
 _KNOWN = {
@@ -46,7 +47,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: Namespace) -> None:
-    check_apart([args.output, args.images, args.plot], args.files)
+    check_outputs(args, args.output, args.images, args.plot)
     if args.output:
         check_writable(args.output, args.overwrite)
     if args.images:

@@ -28,6 +28,8 @@ def _curves(tmp_path, monkeypatch):
         "simulate in/a.csv --like in/a.csv",
         "simulate link.csv --like door/a.csv",
         "detect in/a.csv --output link.csv",
+        "detect in --object a --output in/b.fits",
+        "fit door/* --object a --images in/a.csv",
         "search in --output in/a.csv",
         "search in/*.csv --output link.csv",
         "search door --output in/b.fits",
