@@ -30,7 +30,8 @@ _PARTS = (
     "dec?l?|(dec?l?)?(sign|sgn)(dec?l?)?",
 )
 _NONE = {str(number) for number in (0, *STAND_INS)}
-_CUT_TIME = re.compile(r"\d+:\d+\.\d")  # A spreadsheet may save 10:11:12.30 as 11:12.3.
+# A spreadsheet may save 10:11:12.30 as 11:12.3, and a catalogue may write it as 101112.30.
+_NO_ANGLE = re.compile(r"\d+:\d+\.\d|\d{6}(\.\d*)?")
 _OTHER_FRAME = re.compile(r"(?i)\bB?1950(\.0*)?\b(?![+-]\d)|fk4|^galactic$|^ecliptic$")
 _USUAL_EQUINOX = re.compile(r"(?i)(fk5\W*)?J? ?2000([.,]0*)?|icrs|fk5")
 _SAME_ARCSEC = 2.0  # Two spellings of one position agree within this, however they are rounded.
@@ -84,8 +85,12 @@ def _from_pair(sheet: Sheet, names: tuple[str, ...]) -> Floats:
     places = read_angles(Sheet(cells, sheet.length, sheet.units), names)
     for row, given in enumerate(zip(*cells.values(), strict=True)):
         is_stated = (not is_missing(x) and x.split(".")[0] not in _NONE for x in given)
-        if _CUT_TIME.fullmatch(given[0]) or (np.isnan(places[0, row]) and any(is_stated)):
+        if _NO_ANGLE.fullmatch(given[0]) or (np.isnan(places[0, row]) and any(is_stated)):
             raise DataError(f"has no whole and valid position in row {row + 1}: {' '.join(given)}")
+    between = sheet.names[sheet.names.index(names[0]) + 1 : sheet.names.index(names[1])]
+    are_whole = (all(re.fullmatch(r"[-+]?\d?\d?", y) for y in sheet.cells(x)) for x in between)
+    if any(are_whole) and np.all(places % 1 == 0):
+        raise DataError("seems to split its angles; name the parts RAh, RAm, RAs, DEd, DEm and DEs")
     return places
 
 

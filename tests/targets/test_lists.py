@@ -124,6 +124,8 @@ def test_a_name_may_begin_as_a_comment_does(read):
         ("name,ra_A,dec_A,ra_B,dec_B\nQ,15,-1,16,-1", "two positions"),
         ("name,plate_ra,plate_dec\nQ,15,-1", "surely the target's"),
         ("name,RAh,RAm,DEd,DEm\nQ,1,2,3,4", "lacks some"),
+        ("name,ra,m,s,dec,am,as\nQ,10,11,12.3,-08,25,36.2", "seems to split"),
+        ("name,ra,dec\nQ,000112.3,-000036.2", "whole and valid"),
         ("name,ra,dec\nQ,15,-1\nR,-8.4,152.8", "row 2"),
         ("name,ra,dec\nQ,15,-1\nR,15.5", "row 2"),
         ("name,ra,dec\nQ,02:03.6,+00:30:36", "whole and valid"),
