@@ -9,14 +9,14 @@ The first ``run`` is 0, and each update is another, which writes ``chunk-N-RUN.j
 chunks stay until one has ``finished``, so that an update that is stopped loses nothing.
 
 Format 1 had one run and no checksums, and a chunk was the bare list. A row without a ``version``
-of its own was analysed by the release that began the search.
+was analysed by release 0.1.0.
 """
 
 import hashlib
 import json
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -45,30 +45,31 @@ class Checkpoint:
         self, folder: Path, settings: Settings, source: Survey, chunk_size: int, update: bool
     ) -> None:
         self.folder, self._prior = folder, settings.prior
-        listing = hashlib.sha256()
-        for fact in source.listing:
-            listing.update(f"{fact}\n".encode(errors="replace"))
         self._now: dict[str, Any] = {
             "format": FORMAT_VERSION,
             "version": __version__,
             "settings": settings.plain(),
             "chunk_size": chunk_size,
             "count": source.count,
-            "listing": listing.hexdigest(),
+            "listing": _digest(source.listing),
             "stamp": source.in_place and source.in_place.stamp,
             "run": 0,
             "finished": 0,
         }
         self._manifest, self.resumed = self._now, (folder / _MANIFEST).exists()
-        self._started = self.resumed and not update
         if self.resumed:
             saved = self._read_manifest()
             self._check_settings(saved["settings"])
+            if source.listing_by_file and saved["listing"] == _digest(source.listing_by_file):
+                message = f"{folder} took each file of alerts alone; they are joined and done anew"
+                warnings.warn(message, DataWarning, stacklevel=3)
+                update = True
             if update:
                 self._manifest |= {"run": saved["run"] + 1, "finished": saved["finished"]}
             else:
                 self._check_input(saved)
                 self._manifest = saved
+        self._started = self.resumed and not update
 
     @property
     def chunk_size(self) -> int:
@@ -146,7 +147,7 @@ class Checkpoint:
         return self.folder / (f"chunk-{index}-{run}.json" if run else f"chunk-{index}.json")
 
     def _restored(self, row: Row) -> Row:
-        row = {"version": self._manifest["version"]} | row
+        row = {"version": "0.1.0"} | row
         if has_evidences(row):
             return row | weigh(row, self._prior)
         priors = [each["settings"].get("prior") for each in (self._manifest, self._now)]
@@ -231,6 +232,13 @@ def remove_checkpoint(folder: Path) -> None:
         chunks = [path for path, _, _ in _chunks(folder)]
         for path in [*folder.glob(".partial-*"), *chunks, *folder.glob(_MANIFEST)]:
             path.unlink()
+
+
+def _digest(listing: Iterable[Any]) -> str:
+    digest = hashlib.sha256()
+    for fact in listing:
+        digest.update(f"{fact}\n".encode(errors="replace"))
+    return digest.hexdigest()
 
 
 def _sha256(content: dict[str, Any]) -> str:

@@ -11,6 +11,7 @@ import numpy as np
 
 from astro_fluc._version import __version__
 from astro_fluc.lightcurve import Observations
+from astro_fluc.lightcurve.formats.rubin import CERRO_PACHON
 
 # Every other field of Observations counts, so that a new one cannot be forgotten.
 _UNREAD = {"meta", "given_time"}
@@ -21,11 +22,7 @@ _EARLY = {"digest": "its photometry", "positions": "its positions"}
 def field_digests(data: Observations | str) -> dict[str, str]:
     """A digest of each column and fact that is known; an unreadable object has only its note."""
     fields = {"notes": data} if isinstance(data, str) else vars(data)
-    return {
-        name: hashlib.sha256(_as_bytes(value)).hexdigest()[:_DIGITS]
-        for name, value in fields.items()
-        if value is not None and name not in _UNREAD
-    }
+    return {name: _digest(x) for name, x in fields.items() if x is not None and name not in _UNREAD}
 
 
 def data_key(row: dict[str, Any]) -> str:
@@ -46,6 +43,13 @@ def change(saved: list[list[Any]], found: list[list[Any]]) -> str:
     return "" if is_same else "the number of objects has changed"
 
 
+def is_outdated(saved: list[list[Any]], found: list[list[Any]]) -> bool:
+    """Whether a chunk has Rubin's rows, and was saved by a release that read less of them."""
+    sites = (row["fields"].get("site") for each in found for row in each)
+    versions = {row["version"] for each in saved for row in each}
+    return bool(versions & {"0.1.0", "0.2.0", "0.3.0"}) and _digest(CERRO_PACHON) in sites
+
+
 def _changed_fields(saved: dict[str, Any], found: dict[str, Any]) -> list[str]:
     if "fields" not in saved:
         return [
@@ -55,6 +59,10 @@ def _changed_fields(saved: dict[str, Any], found: dict[str, Any]) -> list[str]:
     # A later release may find a column that an earlier one did not look for.
     names = then | now if saved["version"] == __version__ or not then else then
     return [name for name in names if name != "notes" and then.get(name) != now.get(name)]
+
+
+def _digest(value: Any) -> str:
+    return hashlib.sha256(_as_bytes(value)).hexdigest()[:_DIGITS]
 
 
 def _as_bytes(value: Any) -> bytes:

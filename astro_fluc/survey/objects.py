@@ -61,12 +61,15 @@ class Survey:
         Cheap facts about the input, such as the sizes of its files, that a resumed run must share.
     in_place
         What takes the place of ``chunks``, unless a checkpoint was begun with those.
+    listing_by_file
+        For a folder of alerts, the ``listing`` of releases up to 0.3.0, which took each file alone.
     """
 
     chunks: Callable[[int], Iterable[Chunk]]
     count: int | None
     listing: Iterable[Any] = ()
     in_place: InPlace | None = None
+    listing_by_file: Iterable[Any] = ()
 
     @classmethod
     def of(

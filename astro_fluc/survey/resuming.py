@@ -11,7 +11,7 @@ from astro_fluc._version import __version__
 from astro_fluc.survey.analysis import Row, Rows, analyse, identify
 from astro_fluc.survey.checkpoint import Checkpoint
 from astro_fluc.survey.engines import Engine, Task
-from astro_fluc.survey.identity import change, data_key
+from astro_fluc.survey.identity import change, data_key, is_outdated
 from astro_fluc.survey.objects import Chunk
 from astro_fluc.survey.settings import Settings
 
@@ -55,11 +55,11 @@ def saved_chunks(
     while tasks:
         with closing(engine(tasks)) as results:
             for (index, chunk, old, is_new), rows in results:
-                if old:
-                    if reason := change(old, rows):
-                        raise saved.changed(reason)
+                if old and not (reason := change(old, rows)):
                     yield chunk, old, False
                     continue
+                if old and not is_outdated(old, rows):
+                    raise saved.changed(reason)
                 if not is_new:
                     keys = {data_key(row) for each in rows for row in each}
                     if len(known := earlier.find(keys)) < len(keys):

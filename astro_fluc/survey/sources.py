@@ -118,11 +118,12 @@ def _from_places(
     if is_one_table and (source := _parquet_source(paths, options)):
         return source
     if group is None and paths[1:] and any(_has_alerts(x, options) for x in (paths[0], paths[-1])):
+        source = None
         if all(map(_is_parquet, paths)):
             with suppress(DataError):  # Files that differ are not parts of one table.
-                if source := _parquet_source(paths, options):
-                    return source
-        return alert_source(paths, options)
+                source = _parquet_source(paths, options)
+        by_file = files.file_source(paths, None, options).listing
+        return replace(source or alert_source(paths, options), listing_by_file=by_file)
     if is_file and group is None:  # One file is read here, so that the workers share its objects.
         name = without_suffix(first.name)
         return Survey.ready(files.read_file(first, each_object, options, name))

@@ -86,6 +86,12 @@ def test_a_checkpoint_resumes(release, record, begun):
             assert row["version"] == (release.name if name in saved else __version__)
 
 
+def test_an_old_checkpoint_can_be_updated(record, begun):
+    folder, arguments = begun
+    updated = search(**arguments, checkpoint=folder, update=True)
+    assert record.cells(updated) == record.cells(search(**arguments))
+
+
 def test_an_old_checkpoint_still_notices_changed_data(release, record, tmp_path):
     folder = shutil.copytree(release, tmp_path / "copy")
     curves = shutil.copytree(record.INPUTS / "curves", tmp_path / "curves")

@@ -187,7 +187,7 @@ def test_a_mistyped_option_leaves_nothing_to_resume(curves, saved):
 def test_format_1_stays_readable(tmp_path, calls):
     curve = tmp_path / "q.csv"
     curve.write_text("mjd,flux,flux_err\n60000,1.5,0.1\n60001,2.5,0.1\n")
-    manifest = {"format": 1, "version": "0.0", "settings": {"method": "acf"}, "chunk_size": 1}
+    manifest = {"format": 1, "version": "0.1.0", "settings": {"method": "acf"}, "chunk_size": 1}
     manifest |= {
         "count": 1,
         "listing": "e5159e68aff7bd8101f3f79e28eec140a650476e40b1738227e220cb3c28d3b0",
@@ -198,7 +198,7 @@ def test_format_1_stays_readable(tmp_path, calls):
     (saved / "chunk-0.json").write_text(json.dumps([[row]]))
 
     (saved / "search.json").write_text(json.dumps(manifest))
-    with pytest.warns(DataWarning, match="begun by astro_fluc 0.0"):
+    with pytest.warns(DataWarning, match="begun by astro_fluc 0.1.0"):
         assert search([curve], "acf", checkpoint=saved)["score"].tolist() == [7.5]
     assert not calls
     (saved / "search.json").write_text(json.dumps({"format": 3}))
