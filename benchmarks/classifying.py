@@ -11,6 +11,7 @@ import centroid_sets
 import likelihood_sets
 import numpy as np
 import pipeline_sets as sets
+import rubin_scenes
 from fit_accuracy import PREMISES, geometry
 from likelihood_accuracy import command_line, run_parts, values
 from scipy.special import softmax
@@ -21,9 +22,7 @@ from astro_fluc.methods.scene.kinds import USUAL_PRIOR
 from astro_fluc.simulation import Population
 
 KINDS = list(USUAL_PRIOR)
-TRUE_KIND = {"short": "lens", "star": "neighbour", "host": "neighbour"}
 MIMICS = ("single", "star", "host", "pair")
-EDGES = (0, 0.1, 0.3, 0.7, 0.9, 1)
 
 
 def _log_evidence(make_curve):
@@ -60,19 +59,11 @@ def pipeline(run, args):
 
 
 def reliability(run, args):
-    """The share of lenses among the objects at each probability, with the kinds weighted alike."""
-    p_lens, kinds = [], []
+    """The share of lenses at each p_lens, with each set's own mix of kinds as the prior."""
     for survey in sets.SURVEYS:
         curves, truth = sets.pipeline(args.data, survey, args.half)
-        p_lens += list(probabilities(run, curves)[0][:, -1])
-        kinds += [TRUE_KIND.get(kind, kind) for kind in truth["kind"]]
-    p_lens, kinds = np.array(p_lens), np.array(kinds)
-    weights = np.array([1 / np.sum(kinds == kind) for kind in kinds])
-    bins = np.digitize(p_lens, EDGES[1:-1])
-    for place in np.unique(bins):
-        own = bins == place
-        mean, share = (np.average(x[own], weights=weights[own]) for x in (p_lens, kinds == "lens"))
-        yield {"from": EDGES[place], "objects": own.sum(), "mean p_lens": mean, "lenses": share}
+        rows = rubin_scenes.reliability(run(curves, method="centroid"), truth["kind"])
+        yield from ({"set": survey} | row for row in rows)
 
 
 def other_psf(run, args):

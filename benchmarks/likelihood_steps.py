@@ -39,16 +39,16 @@ def replace(name, value):
 
 WITHOUT = {
     "outliers": partial(replace, "gaussian.process.OUTLIER_SIGMA", np.inf),
-    "compression": partial(replace, "blend.source._DEPTHS", np.empty(0)),
+    "compression": partial(replace, "flux.source._DEPTHS", np.empty(0)),
     "colour": partial(omit, "between_bands", "colour"),
-    "exact likelihood": partial(replace, "evidence.statistic._WORTH_REFINING", np.inf),
-    "moonlight": partial(replace, "blend.nuisance._LUNAR_AMPLITUDES", np.zeros(4)),
+    "exact likelihood": partial(replace, "flux.statistic._WORTH_REFINING", np.inf),
+    "moonlight": partial(replace, "flux.nuisance._LUNAR_AMPLITUDES", np.zeros(4)),
     "trend": partial(omit, "flux_regressors", "trend"),
-    "cut-off": partial(replace, "blend.flux._STEEP", np.inf),
-    "periods": partial(replace, "blend.flux._RARE", np.inf),
-    "sandwich variance": partial(replace, "evidence.echo._CHANCE_DISPERSION", np.inf),
-    "negative echo": partial(replace, "evidence.statistic._MISFIT_ODDS", 1e-300),
-    "veto": partial(replace, "evidence.mimics.veto", lambda *_: None),
+    "cut-off": partial(replace, "flux.unlensed._STEEP", np.inf),
+    "periods": partial(replace, "flux.unlensed._RARE", np.inf),
+    "sandwich variance": partial(replace, "flux.echo._CHANCE_DISPERSION", np.inf),
+    "negative echo": partial(replace, "flux.statistic._MISFIT_ODDS", 1e-300),
+    "veto": partial(replace, "detector.veto", lambda *_: None),
 }
 
 

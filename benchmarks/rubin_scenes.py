@@ -26,7 +26,7 @@ from astro_fluc.methods.scene.kinds import USUAL_PRIOR
 from astro_fluc.methods.scene.trials import GEOMETRY
 
 LAST_MJD = {"two years": 61730, "ten years": np.inf}
-TRUE_KIND = {"star": "neighbour", "galaxy": "neighbour", "host": "neighbour"}
+TRUE_KIND = {"short": "lens", "star": "neighbour", "galaxy": "neighbour", "host": "neighbour"}
 EDGES = (0, 0.1, 0.3, 0.5, 0.7, 0.9, 1)
 
 
