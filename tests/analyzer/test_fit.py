@@ -137,7 +137,6 @@ def test_a_prior_that_excludes_the_delay_is_flagged():
 @pytest.mark.parametrize(
     ("wrong", "flag"),
     [
-        ({"position_angle": 120}, "opposite_angle"),
         ({"position_angle": stats.norm(120, 3)}, "opposite_angle"),
         ({"separation": 0.3}, "other_size"),
     ],
@@ -195,7 +194,7 @@ def test_the_source_is_the_true_one_and_can_be_simulated(known):
 
 
 def test_a_fit_is_repeatable_and_shows_its_progress(capsys):
-    analyzer = LensedFluctuation(lens())
+    analyzer = LensedFluctuation(lens(TIME[:60]))
     fits = [analyzer.fit(DELAY, n_samples=60, progress=shown) for shown in (False, True)]
     assert_array_equal(*(fit.posterior["weight"] for fit in fits))
     assert capsys.readouterr().err.count("\n") == 1

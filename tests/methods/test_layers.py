@@ -7,7 +7,7 @@ from astro_fluc import methods
 
 FOLDER = Path(methods.__file__).parent
 LAYERS = [
-    {"__init__", "machine_code", "flags", "progress"},
+    {"__init__", "flags", "progress"},
     {"compiled", "rows"},
     {"delays", "outcome"},
     {"gaussian"},
@@ -38,5 +38,5 @@ def test_every_part_has_a_layer():
 
 def test_a_part_imports_only_from_lower_layers():
     links = {(own, other) for path, own in PARTS.items() for other in parts_imported_by(path)}
-    assert {("blend", "gaussian"), ("detector", "posterior")} <= links
+    assert {("blend", "gaussian"), ("posterior", "scene")} <= links
     assert {(x, y) for x, y in links if x != y and HEIGHT[y] >= HEIGHT[x]} == set()

@@ -72,7 +72,7 @@ def test_the_flux_keeps_its_unit(unit, tmp_path):
 
 
 def test_other_programs_can_open_it(saved):
-    assert fits.getval(saved, "FORMAT") == 2
+    assert fits.getval(saved, "FORMAT") == 3
     assert abs(QTable.read(saved, "SUMMARY")["delay"][0] - 22 * u.day) < 1 * u.day
 
 
@@ -95,7 +95,7 @@ def test_nothing_is_replaced_unasked(analyzer, saved):
 
 
 @pytest.mark.parametrize(
-    ("card", "value", "message"), [("FORMAT", 3, "upgrade"), ("RESULT", "LensFit", "LensFit.read")]
+    ("card", "value", "message"), [("FORMAT", 4, "upgrade"), ("RESULT", "LensFit", "LensFit.read")]
 )
 def test_another_format_or_kind_is_refused(saved, card, value, message):
     with fits.open(saved, "update") as hdus:

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from astro_fluc.methods.posterior.model import Lens
 from astropy.table import Table
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose, assert_array_equal
@@ -12,6 +11,7 @@ from scipy.stats import norm
 
 from astro_fluc import LensFit
 from astro_fluc.methods.flags import Flag
+from astro_fluc.methods.scene.model import Scene
 
 STORED = LensFit.read(Path(__file__).parents[1] / "promises" / "formats" / "1" / "LensFit.fits")
 COUNT = 4000
@@ -22,17 +22,16 @@ NONE = np.empty((COUNT, 0))
 def made_up(weights=None, flags=(), **columns):
     """A double whose angle lies across north, unless the columns say otherwise."""
     rng, old = np.random.default_rng(0), STORED._posterior
-    rest = Lens(*(each[rng.integers(len(each), size=COUNT)] for each in old.samples))
+    rest = Scene(*(each[rng.integers(len(each), size=COUNT)] for each in old.samples))
     lens = {"delay": 25 + 0.5 * NORMAL, "mu": 0.6 + 0 * NORMAL}
     lens |= {"separation": 0.8 + 0.02 * NORMAL, "position_angle": (2 + 5 * NORMAL) % 360} | columns
     weights = np.ones(COUNT) if weights is None else weights
-    axes = old.measurements.axes[: lens["separation"].shape[1]]
     posterior = old._replace(
         samples=rest._replace(**lens),
         weights=weights / weights.sum(),
         effective_size=500.0,
         flags=flags,
-        measurements=old.measurements._replace(axes=axes),
+        has_positions=bool(lens["separation"].size),
     )
     return LensFit(posterior, STORED._prepared, STORED.settings)
 

@@ -12,14 +12,17 @@ from astro_fluc import LensedFluctuation, search, simulate_lightcurve
 from astro_fluc.cli import main
 from astro_fluc.models import DampedRandomWalk
 from astro_fluc.survey import rank_results, read_results
+from astro_fluc.survey.stored import write_results
 
 EQUAL = {"single": 1, "neighbour": 1, "pair": 1, "lens": 1}
+# From this shortest delay the score leaves the short lens out, and p_lens does not.
+OPTIONS = {"prior": EQUAL, "min_delay": 8}
 ADDED = ["kind", "p_lens", "expected_lenses"]
 
 
 @pytest.fixture(scope="module")
 def mixed():
-    """The lens whose delay is too short to measure is plain only in its seeing and positions."""
+    """The lens whose delay is too short to be searched is plain in its seeing and positions."""
     source = DampedRandomWalk(tau=316 * u.day, sigma=0.2 * u.mag)
     placed = {"astrometric_noise": 0.01 * u.arcsec, "seeing": 0.85 * u.arcsec}
     objects = {
@@ -28,7 +31,7 @@ def mixed():
         "bare": {},
         "bare_lens": {"delays": [30], "mu": [0.7]},
     }
-    time = np.arange(0, 900, 2)
+    time = np.arange(0, 600, 3)
     return {
         name: simulate_lightcurve(time, source, noise=0.005, rng=seed, **each)
         for seed, (name, each) in enumerate(objects.items())
@@ -37,12 +40,12 @@ def mixed():
 
 @pytest.fixture(scope="module")
 def by_score(mixed):
-    return search(mixed | {"broken": None}, "centroid", prior=EQUAL, rank_by="score")
+    return search(mixed | {"broken": None}, "centroid", **OPTIONS, rank_by="score")
 
 
 @pytest.fixture(scope="module")
 def by_p_lens(mixed):
-    table = search(mixed | {"broken": None}, "centroid", prior=EQUAL)
+    table = search(mixed | {"broken": None}, "centroid", **OPTIONS)
     assert np.any(np.diff(table["score"][:-1]) > 0)  # Or the two orders could not be told apart.
     return table
 
@@ -79,9 +82,9 @@ def test_the_expected_lenses_follow_the_order(by_score, by_p_lens, assert_same):
 
 
 @pytest.mark.parametrize("suffix", ["ecsv", "fits", "csv"])
-def test_a_stored_ranking_keeps_its_rule(mixed, by_p_lens, tmp_path, assert_same, suffix):
+def test_a_stored_ranking_keeps_its_rule(by_p_lens, tmp_path, assert_same, suffix):
     path = tmp_path / f"ranked.{suffix}"
-    search(mixed | {"broken": None}, "centroid", prior=EQUAL, output=path)
+    write_results(by_p_lens, path, False, again=False)
     assert_same(rank_results(read_results(path)[::-1]), by_p_lens)
 
 
@@ -95,11 +98,11 @@ def test_rows_from_before_the_columns_merge_and_claim_nothing(by_score):
 
 def test_a_new_prior_needs_no_new_search(mixed, by_p_lens, saved, calls, assert_same):
     sources, prior = mixed | {"broken": None}, {"single": 0.9, "pair": 0.09, "lens": 0.01}
-    fresh = search(sources, "centroid", prior=prior, **saved)
+    fresh = search(sources, "centroid", prior=prior, min_delay=8, **saved)
     assert fresh["p_lens"].tolist() != by_p_lens["p_lens"].tolist()
     calls.clear()
     compared = ["id", "kind", "p_lens", "expected_lenses"]
-    assert_same(search(sources, "centroid", prior=EQUAL, **saved), by_p_lens, compared)
+    assert_same(search(sources, "centroid", **OPTIONS, **saved), by_p_lens, compared)
     again = rank_results(by_p_lens, prior=prior)
     assert_same(again, fresh, compared)
     assert again.meta == fresh.meta and not calls
@@ -119,7 +122,7 @@ def test_the_command_and_its_page_follow_p_lens(mixed, by_p_lens, tmp_path, monk
     for name, curve in mixed.items():
         curve.write(f"{name}.ecsv")
     prior = ",".join(f"{kind}=1" for kind in EQUAL)
-    line = f"search . --method centroid --prior {prior} --top 3 --report page"
+    line = f"search . --method centroid --prior {prior} --min-delay 8 --top 3 --report page"
     assert main(line.split()) == 0
     best, out = by_p_lens[:3], capsys.readouterr().out
     closing = f"Expect {best['expected_lenses'][-1]:.2f} true lenses among the best 3, and"

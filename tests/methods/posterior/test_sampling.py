@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from astro_fluc.methods.posterior.model import Lens
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -12,6 +11,7 @@ from astro_fluc.methods.posterior.sampling import Mixture, importance_sample
 from astro_fluc.methods.posterior.summary import quantiles, summarise
 from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import ONE_SIGMA
+from astro_fluc.methods.scene.model import Scene
 from astro_fluc.methods.scene.priors import Distribution
 
 
@@ -44,11 +44,10 @@ def test_a_hopeless_proposal_gives_up_without_a_narrow_posterior():
     assert sample.truncated().effective_size > 20
 
 
-def summary_of(delays, angles, axes=1):
-    none = np.empty((len(delays), 0))
-    samples = Lens(delays[:, None], none, none, angles[:, None], *[none] * 5)
-    weights, rows = np.full(len(delays), 1 / len(delays)), SimpleNamespace(axes=np.ones(axes))
-    return summarise(SimpleNamespace(samples=samples, weights=weights, measurements=rows))
+def summary_of(delays, angles, has_positions=True):
+    none, weights = np.empty((len(delays), 0)), np.full(len(delays), 1 / len(delays))
+    samples = Scene(delays[:, None], none, none, angles[:, None])
+    return summarise(SimpleNamespace(samples=samples, weights=weights, has_positions=has_positions))
 
 
 def normal(mean, width, count):
@@ -74,7 +73,9 @@ def test_an_angle_near_north_has_a_short_interval():
 
 
 def test_mirrored_delays_are_summarised_by_their_size():
-    found = summary_of(np.r_[normal(-30, 2, 500), normal(30, 2, 500)], np.zeros(1000), axes=0)
+    found = summary_of(
+        np.r_[normal(-30, 2, 500), normal(30, 2, 500)], np.zeros(1000), has_positions=False
+    )
     assert not found.sign_is_known
     assert_allclose(found.overall["delay"][0], [30, 28, 32], atol=0.02)
     assert_allclose([mode["delay"][0, 0] for mode in found.modes], [30, -30])

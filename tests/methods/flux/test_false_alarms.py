@@ -22,7 +22,7 @@ def alarms(height, seed=0, offset=0.0):
         return np.ones((1, *sigmas.shape)), sigmas.max(axis=0) ** 2 / 2 - offset
 
     statistic = SimpleNamespace(echoes=FIELD, delays=np.arange(60), drawn_factors=drawn_factors)
-    nulls = Nulls(statistic, None, np.random.default_rng(seed))
+    nulls = Nulls(statistic, np.random.default_rng(seed))
     return FalseAlarms(nulls.draw, height**2 / 2 - offset, 2000)
 
 

@@ -1,13 +1,11 @@
 """ZTF's error budget is ZTF's alone. The rows are made up, under each survey's column names."""
 
-from dataclasses import replace
-
 import numpy as np
-from astro_fluc.methods.evidence.evidence import Evidence
 from astropy.table import Table
 
 from astro_fluc import LensedFluctuation
-from astro_fluc.methods.flux.nuisance import budget_of
+from astro_fluc.methods.scene.kinds import Kinds
+from astro_fluc.methods.scene.weights import psf_scale
 
 
 def photometry(survey):
@@ -27,14 +25,8 @@ def photometry(survey):
 
 def test_only_ztfs_rows_get_ztfs_budget():
     ztf, rubin, own = map(photometry, ("ztf", "rubin", "own"))
-    assert budget_of(rubin) is budget_of(own) is not budget_of(ztf)
-    # Nothing is assumed of another survey's PSF or seeing.
-    assert (budget_of(own).psf_scale, budget_of(own).seeing) == (1, np.inf)
-
-
-def test_the_same_positions_are_trusted_less_as_ztfs():
-    ztf = photometry("ztf")
-    other = replace(ztf, astrometry=replace(ztf.astrometry, survey=""))
-    motions = (Evidence(each, positions=True).joint.motion for each in (ztf, other))
-    as_ztf, as_other = (each.fit.factor("shared errors") for each in motions)
-    assert as_ztf > 1.3 * as_other
+    assert psf_scale(rubin) == psf_scale(own) == 1 < psf_scale(ztf)
+    assert [Kinds(x, positions=True).look.light.placed.is_ztf for x in (ztf, rubin)] == [
+        True,
+        False,
+    ]

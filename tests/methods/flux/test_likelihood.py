@@ -52,7 +52,7 @@ def test_fills_every_column_for_a_lens_with_seasonal_gaps():
     result = LensedFluctuation(curve([47.3], [0.6], time=seasonal_cadence())).detect("likelihood")
     row = result.summary[0]
     masked = {name for name in row.colnames if np.any(getattr(result.summary[name], "mask", False))}
-    assert masked == {"separation", "position_angle"}  # The flux holds neither.
+    assert masked == {"separation", "separation_err", "position_angle"}  # The flux holds none.
     assert (row["verdict"], row["n_images"], row["flags"]) == ("strong", 2, "")
     assert row["delay_lo"] < row["delay"] < row["delay_hi"]
     assert abs(row["delay"] - 47.3 * u.day) < 2 * (row["delay_hi"] - row["delay_lo"]) < 3 * u.day

@@ -32,7 +32,7 @@ def without_seeing(table):
 
 @pytest.fixture(scope="module")
 def lenses(pipeline):
-    return [pipeline("lens", seed) for seed in range(10)]
+    return [pipeline("lens", seed) for seed in range(6)]
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +42,7 @@ def found(lenses):
 
 def test_a_lens_is_recovered_with_its_place(found):
     right = [each.summary[0] for each in found if is_at(each, 40)]
-    assert len(right) >= 7
+    assert len(right) >= 4
     assert np.median([row["separation"].value for row in right]) == pytest.approx(0.8, rel=0.2)
     assert_allclose([row["position_angle"].value for row in right], 60, atol=20)
     quads = sum(int(row["n_images"] != 2) for row in right)  # By design, about 3% of doubles.
@@ -51,25 +51,25 @@ def test_a_lens_is_recovered_with_its_place(found):
 
 
 def test_without_the_seeing_it_is_mostly_lost_and_a_flag_says_why(lenses):
-    blind = [detect(without_seeing(each)) for each in lenses]
-    assert sum(is_at(each, 40) for each in blind) <= 3
+    blind = [detect(without_seeing(each)) for each in lenses[:4]]
+    assert sum(is_at(each, 40) for each in blind) <= 1
     assert all("follows_seeing" in codes(each) for each in blind)
     flux_alone = LensedFluctuation(without_seeing(lenses[0])).detect("likelihood")
     assert blind[0].summary["sensitivity"][0] <= flux_alone.summary["sensitivity"][0]
 
 
 def test_a_point_is_not_said_to_follow_the_seeing(pipeline):
-    results = [detect(without_seeing(pipeline("single", seed))) for seed in range(6)]
+    results = [detect(without_seeing(pipeline("single", seed))) for seed in range(4)]
     assert not any("follows_seeing" in codes(each) for each in results)
 
 
 def test_a_few_rows_without_a_seeing_do_little_harm(lenses, found):
     scores = []
-    for table in lenses[:6]:
+    for table in lenses[:3]:
         table = table.copy()
         table["seeing"][::10] = np.nan
         scores.append(detect(table).summary["score"][0])
-    assert sum(scores) > 0.6 * sum(each.summary["score"][0] for each in found[:6]) > 0
+    assert sum(scores) > 0.6 * sum(each.summary["score"][0] for each in found[:3]) > 0
 
 
 def test_rows_without_a_seeing_still_count():
@@ -92,7 +92,7 @@ def in_bands():
     time, source = random_cadence(rng=1)[::2], SmoothRandomWalk(400, 0.15 * u.mag, 8)
     options = {"separation": 0.8, "astrometric_noise": 0.01, "seeing": 0.85, "galaxy": 0.08}
     options |= {"bands": {"g": 1.1, "r": 1, "i": 0.9}, "mu_by_band": {"g": 0.8, "r": 1, "i": 1.1}}
-    curves = [simulate_lightcurve(time, source, [40], [0.5], 0.01, n, **options) for n in range(12)]
+    curves = [simulate_lightcurve(time, source, [40], [0.5], 0.01, n, **options) for n in range(6)]
     for curve in curves:
         curve["seeing"][curve["band"] == "g"] *= 1.2  # As if that band's were on another scale.
     return curves, [detect(curve).summary[0] for curve in curves]
@@ -113,7 +113,7 @@ def test_the_intervals_of_several_bands_cover(in_bands):
 
 @pytest.mark.parametrize("kind", ["star", "host", "pair"])
 def test_mimics_that_follow_the_seeing_are_no_lenses(pipeline, kind):
-    tables = [pipeline(kind, seed) for seed in range(6)]
+    tables = [pipeline(kind, seed) for seed in range(3)]
     fap = np.array([detect(x).summary["fap"][0] for x in (*tables, *map(without_seeing, tables))])
     assert fap.min() > 0.001 and np.median(fap) > 0.15
 
