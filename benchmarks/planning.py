@@ -1,6 +1,7 @@
 """The fitted walk, the completeness and the forecast, each against something independent.
 
-Run ``python benchmarks/planning.py [walk] [completeness] [forecast]``, with ASTRO_FLUC_DATA set.
+Run ``python benchmarks/planning.py [walk] [completeness] [forecast] [selection] [unknown_seeing]``,
+with ASTRO_FLUC_DATA set.
 """
 
 import os
@@ -10,7 +11,7 @@ from pathlib import Path
 
 import astropy.units as u
 import numpy as np
-from astropy.table import vstack
+from astropy.table import Table, vstack
 from threadpoolctl import threadpool_limits
 
 from astro_fluc import LensedFluctuation, read_lightcurve, simulate_lightcurve
@@ -84,6 +85,55 @@ def against_brute_force():
         )
 
 
+def _made_up(folder, rows, truth):
+    """Each object's rows by its name, and the truth."""
+    folder = Path(os.environ["ASTRO_FLUC_DATA"], folder)
+    groups = Table.read(folder / rows).group_by("object_id").groups
+    return dict(zip(groups.keys["object_id"], groups, strict=True)), Table.read(folder / truth)
+
+
+def against_scenes(count=80):
+    """Two years of lenses that were drawn as pixels, and their like in the file's single quasars.
+
+    The truth has a quad's two brightest images, which stand here for the ends of its ring.
+    """
+    curves, truth = _made_up("rubin_scenes", "sources.parquet", "truth.csv")
+    curves = {name: rows[rows["expMidptMJD"] < 61730] for name, rows in curves.items()}
+    singles, pairs = truth[truth["kind"] == "single"], []
+    for seed, lens in enumerate(truth[truth["kind"] == "lens"][:count]):
+        single = singles[np.abs(singles["i"] - lens["i"]).argmin()]
+        real = LensedFluctuation(curves[single["object_id"]])
+        delay = max(map(float, lens["delays"].split()))
+        given = {"n_images": lens["n_images"], "trials": 1, "rng": seed, "progress": False}
+        given["magnitudes"] = real._prepared.magnitude + lens["i"] - single["i"]
+        geometry = delay, lens["mu"], lens["separation"]
+        (row,) = completeness(real, "centroid", *geometry, p_lens=0.5, **given)
+        kinds = LensedFluctuation(curves[lens["object_id"]]).classify()
+        pairs.append([row["completeness"], kinds["probability"][kinds["kind"] == "lens"][0] > 0.5])
+    injected, found = np.transpose(pairs)
+    print(
+        f"p_lens > 0.5 for {injected.mean():.2f} of {count} injections and {found.mean():.2f} of "
+        f"the lenses; the difference's error is {np.std(injected - found) / count**0.5:.2f}"
+    )
+
+
+def unknown_seeing(count=20):
+    """Lenses that were drawn as pixels, without their seeing. A withheld promise is left out."""
+    for survey in ("rubin", "ztf"):
+        curves, truth = _made_up("pipeline", f"{survey}.parquet", f"{survey}_truth.csv")
+        promised, found = np.zeros((2, count))
+        for place, lens in enumerate(truth[truth["kind"] == "lens"][:count]):
+            analyzer = LensedFluctuation(curves[lens["object_id"]], use_seeing=False)
+            summary = analyzer.detect("centroid").summary
+            promised[place], row = summary["sensitivity"].filled(np.nan)[0], summary[0]
+            found[place] = row["fap"] < 0.01 and is_right(row["delay"].value, lens["delay"], 0.1)
+        stated = np.isfinite(promised)
+        print(
+            f"{survey}: {found.sum():.0f} of {count} recovered; {stated.sum()} have a sensitivity, "
+            f"which promises {np.nansum(promised):.1f} where {found[stated].sum():.0f} are"
+        )
+
+
 def _is_found(time, noise, delay, mu, rng):
     """The lensed source varies more, so that the blend varies as much as the single one did."""
     source = DampedRandomWalk(100 * u.day, 0.2 * u.mag * (1 + mu) / np.hypot(1, mu))
@@ -94,6 +144,7 @@ def _is_found(time, noise, delay, mu, rng):
 
 if __name__ == "__main__":
     parts = {"walk": walk, "completeness": against_sensitivity, "forecast": against_brute_force}
+    parts |= {"selection": against_scenes, "unknown_seeing": unknown_seeing}
     warnings.simplefilter("ignore")
     with threadpool_limits(1):
         for part in sys.argv[1:] or parts:

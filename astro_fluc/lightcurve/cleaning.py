@@ -1,6 +1,7 @@
 """Turn rows as they were given into the clean photometry that the methods take."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import pairwise, takewhile
 from typing import Any
 
@@ -28,6 +29,7 @@ from astro_fluc.lightcurve.observations import (
     Observations,
     check_length,
 )
+from astro_fluc.lightcurve.positions import NEGATIVE_SHARE
 from astro_fluc.lightcurve.scales import MIN_OVERLAP, Scales
 from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.rows import (
@@ -76,6 +78,8 @@ class Prepared:
         its time if the input was a table.
     advice
         Where to get the seeing, if a survey's rows lack it. It is the same for all its objects.
+    is_difference
+        Whether the table says that the flux has had a template taken off.
     """
 
     photometry: Photometry
@@ -92,6 +96,19 @@ class Prepared:
     source: Integers
     source_time: TimeBase | None = None
     advice: str = ""
+    is_difference: bool = False
+
+    @property
+    def magnitude(self) -> float:
+        """The reference band's median; NaN if the flux is a difference or has no zero point."""
+        rows = self.photometry
+        flux = rows.flux[rows.band == self.band_names.index(self.reference_band)]
+        zero_flux = self.zero_flux or _flux_at_ab_zero(self.unit)
+        is_difference = self.is_difference or (flux <= 0).mean() > NEGATIVE_SHARE
+        # No quasar has a negative magnitude, unless that is instrumental.
+        if is_difference or not 0 < (median := np.median(flux)) < zero_flux:
+            return np.nan
+        return float(-2.5 * np.log10(median / zero_flux))
 
     @property
     def mjd_zero(self) -> float | None:
@@ -192,7 +209,17 @@ def clean(
         files,
         rows[order],
         advice=SEEING_ADVICE.get(observations.site, "") if lacks_seeing else "",
+        is_difference=observations.centroid == "difference" and observations.centroid_flux is None,
     )
+
+
+@cache
+def _flux_at_ab_zero(unit: u.UnitBase | None) -> float:
+    zero = JANSKY_AT_AB_ZERO * u.Jy
+    try:
+        return zero.to_value(unit or u.one, u.zero_point_flux(zero))
+    except u.UnitsError:
+        return np.nan
 
 
 def _name(observations: Observations, rows: Integers, files: tuple[str, ...]) -> str:

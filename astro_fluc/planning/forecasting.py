@@ -1,6 +1,7 @@
 """What further monitoring of one source would add."""
 
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -13,18 +14,27 @@ from astro_fluc.methods.delays import USUAL_MAX_DELAY, USUAL_MIN_DELAY
 from astro_fluc.methods.detection import detect
 from astro_fluc.methods.flux.false_alarms import VERDICTS, recorded_seed
 from astro_fluc.methods.flux.nuisance import YEAR
+from astro_fluc.methods.flux.seeing import SEEING_SPREAD
 from astro_fluc.methods.outcome import Outcome
-from astro_fluc.methods.rows import FRACTION_PER_MAG, ONE_SIGMA, Floats
-from astro_fluc.methods.scene.injection import Double, Injector, Monitoring
+from astro_fluc.methods.rows import (
+    FRACTION_PER_MAG,
+    ONE_SIGMA,
+    Floats,
+    Photometry,
+    Rows,
+    extended,
+    median,
+)
+from astro_fluc.methods.scene.injection import Injector
 from astro_fluc.planning.injection import (
     TYPICAL_SEPARATION,
+    Truth,
     as_analyzer,
     completeness_columns,
+    grid,
     is_flagged,
     is_recovered,
-    lenses,
     stream,
-    turned,
 )
 from astro_fluc.results import make_table
 from astro_fluc.units import bounded, positive, whole
@@ -33,6 +43,18 @@ _DURATIONS = [0, 1, 2, 4] * u.yr
 _DELAYS, _RATIOS = (USUAL_MIN_DELAY, USUAL_MAX_DELAY), (0.3, 1.0)
 _MOST_EPOCHS = 100_000
 _SLIP = 0.25  # A visit slips by up to this share of the cadence, as even ones favour some delays.
+
+
+class _Monitoring(NamedTuple):
+    """Further epochs after the last, with their errors in flux and, on each axis, in arcsec.
+
+    ``seeing`` is their median. If it is NaN, each one's is drawn from the real epochs'.
+    """
+
+    time: Floats
+    error: float
+    position_error: float = np.nan
+    seeing: float = np.nan
 
 
 def forecast(
@@ -93,7 +115,8 @@ def forecast(
     `~astropy.table.QTable`
         A row for each ``duration``, with the new ``n_epochs``. ``completeness`` is as in
         `completeness`, at ``fap`` < 0.01 and with its 68% interval. ``delay_error`` is what 68% of
-        the flagged trials stay within. ``sensitivity`` is the mean of the trials' own.
+        the flagged trials stay within. ``sensitivity`` is the mean of the trials' own, or of
+        zero where one is withheld.
     """
     if method not in ("likelihood", "centroid"):
         raise ValueError(f"forecast needs the likelihood or the centroid method, not {method!r}")
@@ -118,10 +141,13 @@ def forecast(
     # Each duration gets the same spectra, so that chance blurs less what the new epochs add.
     seeds = generator.integers(2**63, size=trials)
     for duration in days:
-        more = Monitoring(prepared.photometry.time[-1] + visits[visits <= duration], *noise)
+        more = _Monitoring(prepared.photometry.time[-1] + visits[visits <= duration], *noise)
         shown = tqdm(seeds, f"{duration:.0f} d", leave=False, disable=None if progress else True)
-        streams = zip(injected, map(np.random.default_rng, shown), strict=True)
-        outcomes = [detect(injector.draw(lens, own, more), method) for lens, own in streams]
+        outcomes = []
+        for truth, own in zip(injected, map(np.random.default_rng, shown), strict=True):
+            lens = truth.lens(prepared.band_names, None, own)
+            curve = injector.draw(lens, own, _extended(prepared.photometry, more, own))
+            outcomes.append(detect(curve, method))
         rows.append(
             {
                 "duration": duration,
@@ -137,11 +163,12 @@ def forecast(
     return make_table({name: [row[name] for row in rows] for name in rows[0]}, [settings])
 
 
-def _typical_lens(delay: Any, mu: Any, separation: Any, rng: np.random.Generator) -> Double:
+def _typical_lens(delay: Any, mu: Any, separation: Any, rng: np.random.Generator) -> Truth:
     """A lens at a random angle, whose delay and flux ratio are drawn unless they are given."""
     delay = rng.uniform(*_DELAYS) if delay is None else delay
     mu = rng.uniform(*_RATIOS) if mu is None else mu
-    return turned(lenses(delay, mu, separation)[0], rng)
+    # The real rows keep whatever galaxy they have.
+    return grid(delay, mu, separation, 2, None, 0.0)[0].drawn(rng)
 
 
 def _visits(duration: float, cadence: float, season: float, rng: np.random.Generator) -> Floats:
@@ -149,6 +176,29 @@ def _visits(duration: float, cadence: float, season: float, rng: np.random.Gener
     planned = np.arange(cadence, duration, cadence)
     planned = planned[planned % YEAR < season]
     return planned + cadence * rng.uniform(-_SLIP, _SLIP, len(planned))
+
+
+def _extended(rows: Photometry, more: _Monitoring, rng: np.random.Generator) -> Photometry:
+    """Append rows of pure noise, in a band and on an instrument of their own."""
+    count = len(more.time)
+    noise, ones = rng.normal(0, more.error, count), np.ones(count, np.intp)
+    covariates = {}
+    if np.isfinite(more.seeing):
+        rows = rows.adding(seeing=rows.covariates.get("seeing", np.full(len(rows), np.nan)))
+        covariates["seeing"] = more.seeing * np.exp(rng.normal(0, SEEING_SPREAD, count))
+    elif "seeing" in rows.covariates:
+        covariates["seeing"] = rng.choice(rows["seeing"], count)
+    labels = (rows.band.max() + 1) * ones, (rows.group.max() + 1) * ones
+    flux, error = median(rows.flux) + noise, np.full(count, more.error)
+    astrometry = (old := rows.astrometry) and replace(
+        old,
+        offset=extended(old.offset, more.position_error * rng.normal(size=(count, 2)), count),
+        error=extended(old.error, more.position_error, count),
+        flux=extended(old.flux, np.nanmedian(old.flux) + noise, count),
+        refraction=extended(old.refraction, 0.0, count),
+    )
+    later = Rows(more.time, flux, error, *labels, covariates=covariates | {"zero": np.zeros(count)})
+    return replace(rows.appended(later), astrometry=astrometry)
 
 
 def _flux_error(precision: Any, prepared: Prepared) -> float:
@@ -177,7 +227,7 @@ def _position_error(precision: Any, method: str, prepared: Prepared) -> float:
     return positive("astrometric_precision", precision, u.arcsec)
 
 
-def _tally(outcomes: list[Outcome], injected: list[Double], tolerance: float) -> dict[str, Any]:
+def _tally(outcomes: list[Outcome], injected: list[Truth], tolerance: float) -> dict[str, Any]:
     """One row's results. Only flagged trials count, since another's delay may be right by luck."""
     trials = zip(outcomes, injected, strict=True)
     flagged = [(found, lens) for found, lens in trials if is_flagged(found, VERDICTS["probable"])]
@@ -187,5 +237,5 @@ def _tally(outcomes: list[Outcome], injected: list[Double], tolerance: float) ->
             sum(is_recovered(*trial, tolerance) for trial in flagged), len(outcomes)
         ),
         "delay_error": np.quantile(errors or np.nan, ONE_SIGMA[1] - ONE_SIGMA[0]),
-        "sensitivity": np.mean([outcome.sensitivity for outcome in outcomes]),
+        "sensitivity": np.nan_to_num([outcome.sensitivity for outcome in outcomes]).mean(),
     }

@@ -2,16 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from functools import cache
 from typing import Any
 
-import numpy as np
-from astropy import units as u
-
 from astro_fluc.exceptions import DataError
-from astro_fluc.lightcurve import Observations, Prepared
-from astro_fluc.lightcurve.brightness import JANSKY_AT_AB_ZERO
-from astro_fluc.lightcurve.positions import NEGATIVE_SHARE
+from astro_fluc.lightcurve import Observations
 from astro_fluc.results.tables import SUMMARY_COLUMNS, summary_values
 from astro_fluc.survey.identity import data_key, early_digests, field_digests
 from astro_fluc.survey.objects import Chunk, Item
@@ -73,7 +67,9 @@ def _row(name: str, data: Observations | str, settings: Settings) -> Row:
     except Exception as error:
         error.add_note(f"This was raised while analysing the object {name!r}.")
         raise
-    values = summary_values(outcome) | _magnitude(data, prepared)
+    values = summary_values(outcome)
+    if not math.isnan(magnitude := prepared.magnitude):
+        values |= {"magnitude": magnitude, "magnitude_band": _escaped(prepared.reference_band)}
     if outcome.kinds:
         found = dict(zip(outcome.kinds["kind"], outcome.kinds["log_evidence"], strict=True))
         values |= {name: found[kind] for kind, name in EVIDENCES.items()}
@@ -92,28 +88,6 @@ def _row(name: str, data: Observations | str, settings: Settings) -> Row:
     if prepared.advice:
         row["advice"] = prepared.advice
     return row | {"status": OK, "n_epochs": len(prepared.photometry.time)}
-
-
-def _magnitude(data: Observations, prepared: Prepared) -> Row:
-    """The median in the reference band, unless the flux is a difference or has no zero point."""
-    rows, band = prepared.photometry, prepared.reference_band
-    flux = rows.flux[rows.band == prepared.band_names.index(band)]
-    zero_flux = prepared.zero_flux or _flux_at_ab_zero(prepared.unit)
-    is_difference = data.centroid == "difference" and data.centroid_flux is None
-    is_difference |= bool((flux <= 0).mean() > NEGATIVE_SHARE)
-    # No quasar has a negative magnitude, unless that is instrumental.
-    if is_difference or not 0 < (median := np.median(flux)) < zero_flux:
-        return {}
-    return {"magnitude": -2.5 * math.log10(median / zero_flux), "magnitude_band": _escaped(band)}
-
-
-@cache
-def _flux_at_ab_zero(unit: u.UnitBase | None) -> float:
-    zero = JANSKY_AT_AB_ZERO * u.Jy
-    try:
-        return zero.to_value(unit or u.one, u.zero_point_flux(zero))
-    except u.UnitsError:
-        return math.nan
 
 
 def _escaped(text: str) -> str:

@@ -2,10 +2,9 @@
 
 Subtracting the best estimate of the source would take part of the noise with it. A draw from the
 source's posterior is subtracted instead, which leaves the real noise at its full size, with its
-outliers, moonlight and offsets. The positions lose the old source's motion likewise.
+outliers, moonlight and offsets. A row's shape is its centroid and its moments, side by side.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -14,175 +13,136 @@ import numpy as np
 from astro_fluc.exceptions import PositionError
 from astro_fluc.methods.blend.images import MICROLENSING, MICROLENSING_RATE, Images
 from astro_fluc.methods.blend.response import measure, round_psf
-from astro_fluc.methods.delays import Grid
-from astro_fluc.methods.flux import seeing
+from astro_fluc.methods.flux.nuisance import MOST_GROUPS, indicators
+from astro_fluc.methods.flux.seeing import SEEING_SPREAD, band_medians
 from astro_fluc.methods.flux.unlensed import fit_unlensed
 from astro_fluc.methods.gaussian.covariance import Covariance
 from astro_fluc.methods.gaussian.kernels import Exponentials
-from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, extended, median
+from astro_fluc.methods.rows import Floats, Photometry, extended, median
 from astro_fluc.methods.scene import noise
 from astro_fluc.methods.scene.kinds import Kinds
-from astro_fluc.methods.scene.weights import psf_scale
+from astro_fluc.methods.scene.look import Look
+from astro_fluc.methods.scene.weights import is_ztf, psf_scale
 
-# An image keeps this share of its usual flux, since a normal source could fall below zero.
-_FAINTEST = 0.1
-# A forecast draws this many spectra, and takes the first that has less than this many times the
-# real source's variance.
+_FAINTEST = 0.1  # An image keeps this share of its flux, since a normal source could fall to zero.
+# A forecast draws so many spectra, and takes the first with under so many times the real variance.
 _TRIALS, _LOUDEST = 8, 3.0
 _ZTF_SEEING = 2.1  # Its usual FWHM in arcsec.
 _TWO_POINTS = 6.0  # With this lead in log evidence, the real motion is the old source's, and goes.
 _ONE_IMAGE = Images.of(np.empty(0), np.empty(0))
 
 
-class Double(NamedTuple):
-    """The fainter image's delay in days, flux ratio, and place in arcsec and degrees."""
+class Lens(NamedTuple):
+    """The ``images``, and a galaxy of Gaussians with these ``sizes`` at one ``place``.
 
-    delay: float
-    mu: float
-    separation: float = 0.0
-    position_angle: float = 0.0
-
-
-class Monitoring(NamedTuple):
-    """Further epochs after the last, with their errors in flux and, on each axis, in arcsec.
-
-    ``seeing`` is their median. If it is NaN, each one's is drawn from the real epochs'.
+    ``galaxy`` has each Gaussian's flux over the images', with a row for each band. ``brightness``
+    is the images' flux over the real quasar's, and their source then varies by the same share of
+    it. Without one, it is their blend that is as bright as the real curve and varies as much.
     """
 
-    time: Floats
-    error: float
-    position_error: float = np.nan
-    seeing: float = np.nan
+    images: Images
+    galaxy: Floats
+    sizes: Floats
+    place: Floats
+    brightness: float | None
 
 
 class Injector:
     """Makes curves with the sampling, the noise and the fitted spectrum of a real one."""
 
     def __init__(self, photometry: Photometry) -> None:
-        self._real = photometry
-        steady, grid = seeing.correct(photometry).photometry, Grid.suited_to(photometry, None, None)
-        self._model = fit_unlensed(steady, grid, linear=True).or_rarer()
-        # How far the centroid moves, in each band, for a change in flux of 100%; and what else the
-        # source moved it by.
-        self._slopes, self._moved_by = (
-            np.zeros((photometry.band.max() + 2, 2)),
-            np.zeros((len(steady), 2)),
-        )
-        with suppress(PositionError):
-            self._follow_centroid(Kinds(photometry, positions=True))
+        try:
+            kinds = Kinds(photometry, positions=True)
+        except PositionError:
+            kinds = Kinds(photometry, positions=False)
+        self._real, placed, steady = photometry, kinds.look.light.placed, kinds.corrected.photometry
+        self._model = model = fit_unlensed(steady, kinds.flux.unlensed.grid, linear=True).or_rarer()
+        slow = self._slowest(model.fit.mean("source", "trend"))
+        slow += model.fit.mean("colour") if "colour" in model.fit.process.kernels else 0.0
+        self._slow = model.scale * (slow - band_medians(slow, steady.band))
+        self._whole, self._response = placed.rows["whole"], photometry.flux - steady.flux
+        kind = photometry.astrometry.kind if photometry.astrometry else "total"
+        self._is_total = kind == "total" and placed.has_scale
+        self._trend, self._slopes, self._motion = _real_shape(kinds.look)
 
     def draw(
-        self, lens: Double, rng: np.random.Generator, more: Monitoring | None = None
+        self, lens: Lens, rng: np.random.Generator, longer: Photometry | None = None
     ) -> Photometry:
-        """The blend keeps the real curve's power, whether or not it is lensed.
+        """A ``longer`` curve is the real one followed by rows of pure noise.
 
-        With ``more`` epochs, which may resolve what the real ones could not, the spectrum is one
-        of those that the data allow.
+        Those may resolve what the real ones could not, so the spectrum is one that the data allow.
         """
-        model, rows, real = self._model, self._real, len(self._real)
-        expected, scatter = model.blend(_ONE_IMAGE).conditional(np.empty(0), rng)
-        old = model.scale * (expected + scatter)[0, 0]
-        # Both sources lose their means over the real epochs, so that the brightness stays.
-        old, parameters = old - old.mean(), None
-        if more is not None:
-            rows, parameters = _extended(rows, more, rng), self._allowed_parameters(rng)
-            old = extended(old, 0.0, len(more.time))
-        images = Images.of(*np.array(lens)[:, None])
-        source = model.blend(images, parameters).source
-        new = source.draw(rows.time - images.arrivals[:, None], rng).T * model.scale * images.shares
-        new -= new[:real].mean(axis=0)
-
-        flux, motion, widening = self._measure(rows, images, new, rng)
-        astrometry = rows.astrometry and self._moved(rows, rows.astrometry, old, flux, motion)
-        if "moments" in rows.covariates:
-            # A row that is known only by its size stays so.
-            size = widening[:, :2].mean(axis=1, keepdims=True)
-            rows = rows.adding(
-                moments=rows["moments"] + np.where(np.isnan(rows["moments"][:, 2:]), size, widening)
-            )
-        return replace(rows, value=rows.flux + flux - old, astrometry=astrometry)
-
-    def _follow_centroid(self, kinds: Kinds) -> None:
-        light = kinds.look.light
-        channels, rows = light.channels[:2], light.placed.rows
-        own = channels[0].rows["row"]
-        # A difference's centroid lies at its template's offset, whatever its source.
-        if not light.placed.is_difference:
-            patterns = np.transpose([each.rows["pattern"] for each in channels]) @ light.axes
-            self._slopes[:] = patterns.mean(axis=0)
-            for band in np.unique(rows.band[own]):
-                self._slopes[band] = patterns[rows.band[own] == band].mean(axis=0)
-        found = kinds.look.weighed.log_evidence
-        if (
-            max(found["pair"], found["lens"])
-            > max(found["single"], found["neighbour"]) + _TWO_POINTS
-        ):
-            along, _, shared = channels[0]
-            walks = Covariance(
-                noise.shared_terms(along),
-                shared**2 * noise.SHARED_PARTS[0],
-                along.error**2,
-                along.value,
-            )
-            moved = (along.value - walks.noise * walks.alpha) / rows["whole"][own]
-            self._moved_by[own] = np.outer(moved, light.axes[0])
-
-    def _measure(
-        self, rows: Photometry, images: Images, variation: Floats, rng: np.random.Generator
-    ) -> tuple[Floats, Floats, Floats]:
-        """What a catalogue adds to a steady flux, its centroid or first moment, and its moments."""
-        total, kind = self._total(rows), rows.astrometry.kind if rows.astrometry else "total"
+        model, rows, count = self._model, longer or self._real, len(self._real)
+        more, usual = len(rows) - count, median(self._whole)
+        old = model.scale * np.add(*model.blend(_ONE_IMAGE).conditional(np.empty(0), rng))[0, 0]
+        # The real curve's level and slowest variation stay, in place of those of either source.
+        old = extended(old - self._slowest(old) + self._slow, 0.0, more)
+        source = model.blend(_ONE_IMAGE, longer and self._allowed_parameters(rng)).source
+        new = model.scale * source.draw(rows.time - lens.images.arrivals[:, None], rng).T
+        if lens.brightness is None:
+            steps = np.diff(new, axis=0)
+            new *= np.abs(steps[:, 0]).sum() / np.abs(steps @ lens.images.shares).sum()
+        new -= new[:count].mean(axis=0)
+        new[:count] += (self._slow - self._slowest(new[:count] @ lens.images.shares))[:, None]
         # The flux already has its slow variation, so microlensing only shifts light between images.
         walk = Exponentials(np.array([MICROLENSING_RATE]), np.array([MICROLENSING**2]))
-        own = np.transpose([walk.draw(rows.time, rng) for _ in images.shares])
-        steady = np.outer(total, images.shares)
-        variation = variation + steady * (own - (own @ images.shares)[:, None])
-        fluxes = np.maximum(steady + variation, _FAINTEST * steady)
-        flux, (psf, centroid, _, moments) = measure(fluxes, images.places, self._psf(rows, rng))
-        kept = flux / fluxes.sum(axis=1)
-        change, kept = fluxes.sum(axis=1) - total, kept / median(kept)
-        if kind != "total":  # On a difference image only the light that changes can be lost.
-            return change * kept, variation @ images.places, moments - psf
-        middle = [median(axis) for axis in centroid.T]
-        return (total + change) * kept - total, centroid - middle, moments - psf
+        own = np.transpose([walk.draw(rows.time, rng) for _ in lens.images.shares])
+        whole, psf = extended(self._whole, usual, more), self._psf(rows, rng)
+        factors = 1 + new / whole[:, None] + own - (own @ lens.images.shares)[:, None]
 
-    def _moved(
-        self, rows: Photometry, real: Astrometry, old: Floats, new: Floats, motion: Floats
-    ) -> Astrometry:
-        """The real centroids, with the old source's motion exchanged for the new one's."""
-        flux, total = real.flux + new - old, self._total(rows)[:, None]
-        if real.kind == "fixed":
-            return replace(real, flux=flux)
-        # A steady neighbour now pulls against the new source.
-        shares = [
-            each[:, None] / (total + np.maximum(each[:, None], -total / 2)) for each in (new, old)
-        ]
-        exchange = (shares[0] - shares[1]) * self._slopes[rows.band]
-        exchange[: len(self._real)] -= self._moved_by
-        if real.kind == "total":
-            return replace(real, offset=real.offset + motion + exchange, flux=flux)
-        # It is flux times position that adds.
-        ratio = (real.flux / flux)[:, None]
-        offset = real.offset * ratio + (motion + total * exchange) / flux[:, None]
-        return replace(real, offset=offset, error=real.error * np.abs(ratio), flux=flux)
+        # Fluxes are shares of the images' PSF flux in the usual seeing, which is gain × whole.
+        kept = measure(lens.images.shares[None], lens.images.places, np.median(psf, 0)[None]).flux
+        gain = 1.0 if lens.brightness is None else lens.brightness * kept[0]
+        seen = lens if self._is_total else lens._replace(galaxy=0 * lens.galaxy)
+        flux, shape = _measured(seen, np.maximum(factors, _FAINTEST), rows, psf)
+        steady, centre = _measured(seen, np.ones(factors.shape), rows, psf)
+        flux, steady = flux / kept, steady / kept
+        change = gain * whole * (flux - (1.0 if self._is_total else steady))
+        response = extended(self._response, 0.0, more)
 
-    def _total(self, rows: Photometry) -> Floats:
-        astrometry = rows.astrometry
-        own = rows.flux - np.nan_to_num(rows.covariates.get("zero", 0.0))
-        total = seeing.total_flux(own, rows.band, not astrometry or astrometry.kind != "difference")
-        return np.resize(seeing.assumed_total(self._real), len(rows)) if total is None else total
+        def exchanged(values: Floats) -> Floats:
+            level = band_medians(values - response - old, rows.band)
+            return values + change - old + (gain - 1) * (level + response)
+
+        zero = rows.covariates.get("zero", 0.0)
+        drawn = replace(rows, value=exchanged(rows.flux - zero) + zero)
+        if (real := rows.astrometry) is None:
+            return drawn
+        astrometry = replace(real, flux=exchanged(real.flux))
+
+        # The noise stays in the sums, which are flux times shape. Wider weights take in more of it.
+        moments = rows.covariates.get("moments", np.full(psf.shape, np.nan))
+        trend = extended(self._trend, self._trend.mean(axis=0), more)
+        scatter = np.hstack([real.offset, moments - psf]) - trend - extended(self._motion, 0, more)
+        width = centre[:, 2:4].sum(axis=1) / psf[:, :2].sum(axis=1)
+        growth = 1 + np.outer(width, [0.5, 0.5, 1, 1, 1])
+        trend[:, :2] -= np.median(centre[:, :2], axis=0)
+        if self._is_total:
+            growth /= gain * steady[:, None]
+            # Real steady light, such as a neighbour's, now pulls against the new source.
+            pull = _pull(flux / steady - 1) - _pull(old / whole)
+            shape = shape + np.outer(pull, self._slopes)
+        else:
+            growth *= (real.flux / astrometry.flux)[:, None]
+            shape = centre + (shape - centre) * (gain * whole * flux / astrometry.flux)[:, None]
+        shape = trend + shape + growth * scatter
+        if real.kind != "fixed":
+            error = real.error * np.abs(growth[:, :2])
+            astrometry = replace(astrometry, offset=shape[:, :2], error=error)
+        if "moments" in rows.covariates:
+            drawn = drawn.adding(moments=_as_listed(psf + shape[:, 2:]))
+        return replace(drawn, astrometry=astrometry)
+
+    def _slowest(self, values: Floats) -> Floats:
+        return np.polynomial.Polynomial.fit(self._real.time, values, 2)(self._real.time)
 
     def _psf(self, rows: Photometry, rng: np.random.Generator) -> Floats:
         """A row that states no seeing still had one, like the others' or like its survey's."""
         stated = rows.covariates.get("seeing", np.full(len(rows), np.nan))
-        known, is_ztf = (
-            stated[np.isfinite(stated)],
-            rows.astrometry and rows.astrometry.survey == "ztf",
-        )
-        hidden = (_ZTF_SEEING if is_ztf else np.inf) * np.exp(
-            rng.normal(0, seeing.SEEING_SPREAD, len(rows))
-        )
-        hidden = rng.choice(known, len(rows)) if len(known) else hidden
+        usual = _ZTF_SEEING if is_ztf(rows) else np.inf
+        hidden = usual * rng.lognormal(0, SEEING_SPREAD, len(rows))
+        if len(known := stated[np.isfinite(stated)]):
+            hidden = rng.choice(known, len(rows))
         psf = round_psf(psf_scale(rows) * np.where(np.isfinite(stated), stated, hidden))
         given = rows.covariates.get("psf_moments", psf)
         return np.where(np.isnan(given[:, :1]), psf, np.nan_to_num(given))
@@ -197,24 +157,42 @@ class Injector:
         return trials[allowed.argmax()] if allowed.any() else fit.parameters
 
 
-def _extended(rows: Photometry, more: Monitoring, rng: np.random.Generator) -> Photometry:
-    """Append rows of pure noise, in a band and on an instrument of their own."""
-    count = len(more.time)
-    noise, ones = rng.normal(0, more.error, count), np.ones(count, np.intp)
-    covariates = {}
-    if np.isfinite(more.seeing):
-        rows = rows.adding(seeing=rows.covariates.get("seeing", np.full(len(rows), np.nan)))
-        covariates["seeing"] = more.seeing * np.exp(rng.normal(0, seeing.SEEING_SPREAD, count))
-    elif "seeing" in rows.covariates:
-        covariates["seeing"] = rng.choice(rows["seeing"], count)
-    labels = (rows.band.max() + 1) * ones, (rows.group.max() + 1) * ones
-    flux, error = median(rows.flux) + noise, np.full(count, more.error)
-    astrometry = (old := rows.astrometry) and replace(
-        old,
-        offset=extended(old.offset, more.position_error * rng.normal(size=(count, 2)), count),
-        error=extended(old.error, more.position_error, count),
-        flux=extended(old.flux, np.nanmedian(old.flux) + noise, count),
-        refraction=extended(old.refraction, 0.0, count),
-    )
-    later = Rows(more.time, flux, error, *labels, covariates=covariates | {"zero": np.zeros(count)})
-    return replace(rows.appended(later), astrometry=astrometry)
+def _real_shape(look: Look) -> tuple[Floats, Floats, Floats]:
+    """Its trend, its change for one of 100% in flux, and what else the source moved it by."""
+    light, placed, found = look.light, look.light.placed, look.weighed.log_evidence
+    (trend, motion), rows = np.zeros((2, len(placed.rows), 5)), placed.rows
+    trend[:, :2] = placed.expected.centroid
+    if len(placed.expected.moments):
+        trend[:, 2:] = placed.expected.moments - placed.expected.psf
+    others = indicators(rows.group, MOST_GROUPS), rows["departure"], rows["refraction"]
+    design = np.column_stack([_pull(rows["varying"] / rows["whole"]), *others])
+    slopes = np.linalg.lstsq(design, trend, rcond=None)[0][0]
+    lead = max(found["pair"], found["lens"]) - max(found["single"], found["neighbour"])
+    if light.channels and lead > _TWO_POINTS:
+        along, _, shared = light.channels[0]
+        amplitudes = shared**2 * noise.SHARED_PARTS[0]
+        walks = Covariance(noise.shared_terms(along), amplitudes, along.error**2, along.value)
+        moved = (along.value - walks.noise * walks.alpha) / rows["whole"][along["row"]]
+        motion[along["row"], :2] = np.outer(moved, light.axes[0])
+    return trend, slopes, motion
+
+
+def _pull(change: Floats) -> Floats:
+    """The share of the light that is new, after this fractional change in flux."""
+    return change / (1 + np.maximum(change, -0.5))
+
+
+def _measured(lens: Lens, factors: Floats, rows: Photometry, psf: Floats) -> tuple[Floats, Floats]:
+    """The PSF flux, and the shape less a point's, with these ``factors`` on the images' fluxes."""
+    _, shares, places, *_ = lens.images
+    fluxes = np.hstack([factors * shares, lens.galaxy.take(rows.band, axis=0, mode="clip")])
+    sizes = extended(np.zeros((len(shares), 3)), lens.sizes, len(lens.sizes))
+    flux, weights = measure(fluxes, extended(places, lens.place, len(lens.sizes)), psf, sizes)
+    return flux, np.hstack([weights.centroid, weights.moments - psf])
+
+
+def _as_listed(moments: Floats) -> Floats:
+    """A row that is known only by its size stays so, and one that is no ellipse has failed."""
+    size = moments[:, :2].mean(axis=1, keepdims=True) * [1, 1, np.nan]
+    ee, nn, en = np.where(np.isnan(moments[:, 2:]), size, moments).T
+    return np.where((ee > 0) & (ee * nn > np.nan_to_num(en) ** 2), [ee, nn, en], np.nan).T
