@@ -30,6 +30,10 @@ _WORDING = {
     },
     Severity.DOUBT: {
         "loose_scale": "too little overlap to fix the flux scale of {names}",
+        "seeing_step": (
+            "the seeing changes by a factor of {factor:.2g} after {day:.0f} days, as if its "
+            "definition did; the step was taken out, but check that the seeing is a FWHM"
+        ),
         "lunar_alias": "the delay is near a lunar alias",
         "yearly_alias": "the delay is near a yearly alias",
         "below_cadence": "the delay is below twice the cadence",

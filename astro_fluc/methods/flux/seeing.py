@@ -12,6 +12,7 @@ import numpy as np
 
 from astro_fluc.methods.delays import MIN_EPOCHS
 from astro_fluc.methods.flux import nuisance
+from astro_fluc.methods.flux.definition import with_one_definition
 from astro_fluc.methods.flux.unlensed import level_and_scale
 from astro_fluc.methods.gaussian.covariance import Covariance
 from astro_fluc.methods.gaussian.kernels import Kernel, Noise, Prior
@@ -100,6 +101,7 @@ def polynomials(values: Floats, degree: int) -> Floats:
 
 def correct(photometry: Photometry) -> Corrected:
     """Take the response out of the flux, and let the errors follow the seeing and the depth."""
+    photometry = with_one_definition(photometry)
     seeing, depth = departures(photometry, "seeing"), departures(photometry, "limitmag")
     if seeing is None and depth is None:
         return Corrected(photometry)

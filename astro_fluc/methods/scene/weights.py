@@ -160,7 +160,7 @@ def place(
     smooth = unlensed.without_noise(steady)
     rows, has_scale = _with_light(replace(steady, astrometry=astrometry), raw.flux, smooth)
     is_difference = bool(astrometry and astrometry.kind == "difference")
-    count, psf = len(rows), _psf(raw)
+    count, psf = len(rows), _psf(steady)
     offset = (
         astrometry.offset + 0 * astrometry.flux[:, None] if astrometry else np.empty((count, 0))
     )
