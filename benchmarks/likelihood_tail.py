@@ -38,7 +38,7 @@ def one_curve(seed):
     statistic = Statistic(fit_unlensed(curve).or_rarer())
     if statistic.score < UNREMARKABLE:
         return 1.0, statistic.sensitivity
-    alarms = FalseAlarms(Nulls(statistic, rng).draw, statistic.score, 2000)
+    alarms = FalseAlarms(Nulls(statistic, rng).draw, statistic.score, statistic.breadth, 2000)
     return alarms.fap, statistic.sensitivity
 
 

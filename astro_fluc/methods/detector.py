@@ -50,7 +50,7 @@ def by_flux(
         raise DataError(f"too few epochs: {kinds.shortage}")
     flux = kinds.flux
     nulls = Nulls(flux, own_stream(rng, flux.echoes.slope))
-    alarms = FalseAlarms(nulls.draw, flux.score, max_nulls, watch)
+    alarms = FalseAlarms(nulls.draw, flux.score, flux.breadth, max_nulls, watch)
     curve, peaks = (
         log_mean_exp(flux.log_ratios, 0),
         find_peaks(flux.delays, RATIOS, flux.log_ratios),
@@ -141,7 +141,7 @@ def classify(photometry: Photometry, prior: Mapping[str, float] | None) -> Class
         untested.append("whether the light is extended could not be tested: there is no seeing")
     if kinds.shortage:
         untested.append(Flag.of("few_nights", cause=kinds.shortage))
-    flags = [*photometry.flags, *cautions.about_fit(kinds.flux.unlensed)]
+    flags = [*kinds.corrected.photometry.flags, *cautions.about_fit(kinds.flux.unlensed)]
     flags += filter(None, [kinds.objection])
     columns, settings = (
         kinds.table(chances, not kinds.objection),

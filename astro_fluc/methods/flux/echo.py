@@ -13,10 +13,12 @@ import numpy as np
 
 from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.optimise import newton_step
-from astro_fluc.methods.rows import Floats
+from astro_fluc.methods.rows import Floats, median
 
 _BLOCK = 12  # So many steps hold most of a short flare, and still leave many blocks.
 _CHANCE_DISPERSION = 1.1  # A normal source reaches this at one true delay in four, at little cost.
+_RISE = 4  # A source's changes are taken over this many steps, to judge how evenly it varies.
+_CHANCE_KURTOSIS = 4.5  # A normal source's changes have 3, and hardly ever pass this.
 _NOTABLE = 1.0  # A slope of fewer standard deviations is no evidence, however it came about.
 LEAST_INFORMATION = 1e-12  # It keeps a source that does not vary from dividing by zero.
 
@@ -39,6 +41,12 @@ class Echoes(NamedTuple):
     excess: Floats
     uptake: Floats
     deviation: Floats
+
+    @property
+    def width(self) -> float:
+        """How many neighbouring trial delays share one slope."""
+        correlation = self.information / self.deviation / self.deviation[:, None]
+        return float(np.vdot(correlation, correlation)) / len(correlation)
 
     def log_ratios(self, mu: Floats) -> Floats:
         """ln(likelihood ratio) for each flux ratio (rows) and delay."""
@@ -64,7 +72,7 @@ def measure_echoes(unlensed: Unlensed) -> Echoes:
     deviation = np.sqrt(information.diagonal())
     notable = slope > _NOTABLE * deviation
     net = responses[:, notable] - fit.responses @ uptake[:, notable]
-    inflation = _dispersion(net, unlensed) / _CHANCE_DISPERSION
+    inflation = np.maximum(_dispersion(net, unlensed) / _CHANCE_DISPERSION, _burstiness(unlensed))
     excess[notable] = slope[notable] * (1 - np.maximum(inflation, 1.0) ** -0.5)
     return Echoes(slope, information, excess, uptake, deviation)
 
@@ -80,3 +88,19 @@ def _dispersion(responses: Floats, unlensed: Unlensed) -> Floats:
     shares = np.diff(starts, append=len(responses)) / len(responses)
     scatter = parts - np.outer(shares, parts.sum(axis=0))
     return np.sum(scatter**2, axis=0) / np.sum(responses**2, axis=0)
+
+
+def _burstiness(unlensed: Unlensed) -> float:
+    """How much a source that varies in a few bursts adds to the variance of a slope.
+
+    A sum of squares has a variance in proportion to the kurtosis less one (Box 1953, Biometrika 40,
+    318). It shows flares that are too long or too smooth for the blocks.
+    """
+    source, cells = (
+        unlensed.gridded.predict(unlensed.fit.covariance.alpha, _RISE),
+        unlensed.gridded.cells,
+    )
+    changes = source[cells + _RISE] - source[cells]
+    squares = (changes - median(changes)) ** 2
+    kurtosis = len(squares) * (squares @ squares) / (squares.sum() ** 2 or 1.0)
+    return float(kurtosis - 1) / (_CHANCE_KURTOSIS - 1)

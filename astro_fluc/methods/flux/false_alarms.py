@@ -16,10 +16,6 @@ CHECKED_FAP = 1e-4  # The smallest that simulated light curves have confirmed by
 MIN_NULLS, MAX_NULLS = 200, 1_000_000
 _FIRST_BATCH, _LARGEST_BATCH = 120, 960  # Each batch doubles the draws, as far as a cache holds.
 _CLEARLY = 3.0  # This many standard errors above the weakest verdict, a rough probability will do.
-# A Bayes factor passes B at most 1 / B of the time. It does so far more rarely when even a lens
-# would seldom score as high; but then neither model fits, so no more than this factor is claimed.
-# A strong verdict then needs a Bayes factor of five.
-_MOST_BELOW_BOUND = 5e-3
 
 
 def verdict(fap: float) -> str:
@@ -46,10 +42,17 @@ def check_max_nulls(limit: Any) -> None:
 
 
 class FalseAlarms:
-    """The chance of a log Bayes factor of at least ``score``, from at most ``limit`` null draws."""
+    """The chance of a log Bayes factor of at least ``score``, from at most ``limit`` null draws.
 
-    def __init__(self, draw: Draw, score: float, limit: int, watch: Watcher | None = None) -> None:
+    A Bayes factor passes B at most 1 / B of the time. The draws may say that it does so far more
+    rarely, but they trust the model, so no less than ``doubt`` / B is claimed.
+    """
+
+    def __init__(
+        self, draw: Draw, score: float, doubt: float, limit: int, watch: Watcher | None = None
+    ) -> None:
         self._limit, self._scores, self._weights = int(limit), np.empty(0), np.empty(0)
+        self._doubt, floor = doubt, doubt * float(np.exp(-max(score, 0.0)))
         while (count := len(self._scores)) < limit:
             scores, weights = draw(min(max(count, _FIRST_BATCH), _LARGEST_BATCH, limit - count))
             self._scores = np.concatenate([self._scores, scores])
@@ -58,16 +61,17 @@ class FalseAlarms:
                 watch(len(self._scores) / limit)
             beating = self._weights * (self._scores >= score) / self._weights.sum()
             share, error = float(beating.sum()), float(np.linalg.norm(beating))
-            if share - _CLEARLY * error * (1 - share) > VERDICTS["possible"]:
+            if max(share - _CLEARLY * error * (1 - share), floor) > VERDICTS["possible"]:
                 break
-        floor = _MOST_BELOW_BOUND * float(np.exp(-max(score, 0.0)))
         self.fap = min(max(share, floor, SMALLEST_FAP), 1.0)
 
     def settings(self, rng: Any, lift: float = 0.0) -> dict[str, Any]:
         """What was done, with each verdict's threshold raised by ``lift`` to a curve's height."""
         order = np.argsort(-self._scores)
         shares = np.cumsum(self._weights[order]) / self._weights.sum()
-        levels = np.interp([*VERDICTS.values()], shares, self._scores[order]) + lift
+        faps = np.array([*VERDICTS.values()])
+        levels = np.interp(faps, shares, self._scores[order])
+        levels = np.maximum(levels, np.log(self._doubt / faps)) + lift
         count, extrapolated = len(order), self.fap < CHECKED_FAP
         return sampling_settings(rng, self._limit, count, extrapolated, levels.tolist())
 

@@ -17,11 +17,14 @@ _POLES = 6  # They lie about a factor of three apart. Fewer cannot follow a flar
 _SLOWEST, _FASTEST = 4.0, 2.0
 _AMPLITUDE = Prior(np.array([-2.5]), np.array([[3.0**-2]]))  # It spans a factor of 20 in rms.
 # The zeros' logarithms share a tilt, and each has a bend of its own. With poles a factor of three
-# apart, the spectrum's slope is 2.1 ± 0.9 overall, and changes by 0.9 from one pole to the next.
-# The slowest bends are freer: damping times vary, and microlensing adds power there.
-_TILT_MEAN, _TILT_WIDTH, _BEND_WIDTHS = 0.06, 0.48, np.array([1.2, 0.8, 0.5, 0.5, 0.5])
+# apart, the spectrum's slope changes by 0.9 from one pole to the next. The slowest bends are freer:
+# damping times vary, and microlensing adds power there.
+_TILT_WIDTH, _BEND_WIDTHS = 0.48, np.array([1.2, 0.8, 0.5, 0.5, 0.5])
+# Real quasars are smoother than a random walk within a month or two. A prior that expected a walk
+# would put that down to an echo at a short delay. These means are from ZTF's quasars.
+_BEND_MEANS = np.array([-0.4, 0.0, 0.3, 0.4, 0.4])
 _BENDS = np.asarray(np.linalg.inv(_TILT_WIDTH**2 + np.diag(_BEND_WIDTHS**2)), float)
-_USUAL = Prior.joint([_AMPLITUDE, Prior(np.full(_POLES - 1, _TILT_MEAN), _BENDS)])
+_USUAL = Prior.joint([_AMPLITUDE, Prior(_BEND_MEANS, _BENDS)])
 # A spectrum with a cut-off has its poles close together, and its zeros far above them.
 _CLUSTER = 1.5 ** np.arange(-2.5, 3)
 _CUT_OFF = Prior.joint([_AMPLITUDE, Prior(np.full(_POLES - 1, 3.0), np.eye(_POLES - 1) / 1.5**2)])

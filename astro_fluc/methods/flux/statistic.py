@@ -46,7 +46,8 @@ class Statistic:
     """ln(likelihood ratio) at each of `RATIOS` (rows) and each trial delay, and their average.
 
     It is to first order everywhere, and exact around the peaks that matter. ``misfit`` is how much
-    the chance of a negative echo has lowered it.
+    the chance of a negative echo has lowered it. ``breadth`` is an echo's width over the longest
+    delay. A broad echo is only a bend in the spectrum, which any flaw in the model can mimic.
     """
 
     def __init__(self, unlensed: Unlensed) -> None:
@@ -54,6 +55,7 @@ class Statistic:
         self.echoes = measure_echoes(unlensed)
         negative = log_mean_exp(self.echoes.log_ratios(_NEGATIVE_RATIOS))
         self.misfit = float(np.logaddexp(0.0, negative + np.log(_MISFIT_ODDS)))
+        self.breadth = self.echoes.width / unlensed.grid.shifts[-1]
         self.sensitivity = float(self.sensitivities(self.delays, TYPICAL_RATIOS).mean())
         self._lenses: dict[int, LensLikelihood] = {}
 

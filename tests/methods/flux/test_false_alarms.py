@@ -23,7 +23,7 @@ def alarms(height, seed=0, offset=0.0):
 
     statistic = SimpleNamespace(echoes=FIELD, delays=np.arange(60), drawn_factors=drawn_factors)
     nulls = Nulls(statistic, np.random.default_rng(seed))
-    return FalseAlarms(nulls.draw, height**2 / 2 - offset, 2000)
+    return FalseAlarms(nulls.draw, height**2 / 2 - offset, 5e-3, 2000)
 
 
 @pytest.mark.parametrize("fap", [0.03, 1e-3, 1e-5, 1e-7, 3e-9])
