@@ -104,7 +104,7 @@ def plot_fit(
         add_legend(axes)
     if n_centroids:  # These are added last, so that the other axes keep their places in the list.
         added = [figure.add_subplot(grid[x], sharex=panels[0]) for x in range(2, len(heights))]
-        draw_centroid_and_residuals(added, posterior.quoted(found), measurements, found, prepared)
+        draw_centroid_and_residuals(added, posterior.quoted(), measurements, found, prepared)
     # A figure travels without its flags, and a chance peak looks like any other.
     if grave := [flag for flag in posterior.flags if flag.is_grave]:
         figure.supxlabel("\n".join(f"Caution: {flag}" for flag in grave), fontsize="small")

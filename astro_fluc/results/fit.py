@@ -17,7 +17,7 @@ from astro_fluc.lightcurve import Prepared
 from astro_fluc.lightcurve.clock import to_days
 from astro_fluc.methods.posterior.fitter import restored
 from astro_fluc.methods.posterior.images import separate
-from astro_fluc.methods.posterior.summary import Posterior, decimals, quantiles, summarise
+from astro_fluc.methods.posterior.summary import Posterior, Summary, decimals, quantiles, summarise
 from astro_fluc.methods.progress import progress_bar
 from astro_fluc.methods.rows import FRACTION_PER_MAG, Floats
 from astro_fluc.methods.scene.model import Scene
@@ -89,11 +89,12 @@ class LensFit(Result):
         settings: dict[str, Any],
         version: str = __version__,
         measurements: Measurements | None = None,
+        summary: Summary | None = None,
     ) -> None:
         super().__init__(prepared, version)
         self._measurements = measurements
         self._posterior, self.settings, self.flags = posterior, settings, posterior.flags
-        self._found, samples = summarise(posterior), posterior.samples
+        self._found, samples = summary or summarise(posterior), posterior.samples
         self.summary = self._table(
             _estimates([self._found.overall])
             | {"score": [posterior.score], "n_effective": [round(posterior.effective_size)]}
@@ -243,7 +244,12 @@ class LensFit(Result):
             flags=flags_rebuilt(record),
             **{name: record[name] for name in _NUMBERS},
         )
-        return cls(posterior, stored.prepared, record["settings"], stored.version)
+        # What was quoted stays as it was, however intervals are drawn now.
+        summary, quoted = summarise(posterior), stored.tables["summary"]
+        for name, estimates in summary.overall.items():
+            if len(estimates):
+                estimates[:] = np.column_stack([quoted[name + end].ravel() for end in _ENDS])
+        return cls(posterior, stored.prepared, record["settings"], stored.version, summary=summary)
 
     def __repr__(self) -> str:
         images = self.summary["n_images"][0]

@@ -7,6 +7,7 @@ import numpy as np
 from astropy.table import QTable
 
 from astro_fluc.methods.posterior.sampling import resample
+from astro_fluc.methods.posterior.summary import in_one_piece
 from astro_fluc.methods.rows import Floats
 
 
@@ -23,20 +24,11 @@ def flat_samples(
             values = values[:, :1]  # The flux alone fits one rms for all the images.
         letters = ascii_uppercase[0 if name == "microlensing" else 1 :]
         for image in np.flatnonzero(np.ptp(values, axis=0) > 0):
-            column = values[drawn, image]
+            column = values[:, image]
             if name == "position_angle":
-                column = in_one_piece(column, angles[image])
-            columns[name if values.shape[1] == 1 else f"{name}_{letters[image]}"] = column
+                column = in_one_piece(column, weights, angles[image])
+            columns[name if values.shape[1] == 1 else f"{name}_{letters[image]}"] = column[drawn]
     return columns
-
-
-def in_one_piece(angles: Floats, estimate: float) -> Floats:
-    """Degrees around the estimate, with the circle cut in its widest gap and so in no peak."""
-    turned = np.sort((angles - estimate) % 360)
-    ends = np.concatenate([[0.0], turned, [360.0]])
-    widest = np.diff(ends).argmax()
-    start = estimate + ends[widest : widest + 2].mean() - 360
-    return start + (angles - start) % 360
 
 
 def _plain(column: u.Quantity) -> Floats:

@@ -8,11 +8,12 @@ from astro_fluc.exceptions import DataError, PositionError
 from astro_fluc.methods.cautions import about_fit
 from astro_fluc.methods.delays import MIN_EPOCHS
 from astro_fluc.methods.flags import Flag, raised
+from astro_fluc.methods.flux.definition import with_one_definition
 from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.posterior.premise import doubt_premise
-from astro_fluc.methods.posterior.sampling import Mixture, Sample, importance_sample
+from astro_fluc.methods.posterior.sampling import Mixture, Sample, importance_sample, resample
 from astro_fluc.methods.posterior.search import Problem
-from astro_fluc.methods.posterior.summary import FEWEST_EFFECTIVE, Posterior, cautions, summarise
+from astro_fluc.methods.posterior.summary import CONVINCING, FEWEST_EFFECTIVE, Posterior, cautions
 from astro_fluc.methods.progress import SILENT, Progress
 from astro_fluc.methods.rows import Floats, Photometry
 from astro_fluc.methods.scene.kinds import Kinds
@@ -23,6 +24,7 @@ from astro_fluc.methods.scene.series import LogFlux, Measurements, averaging_tim
 # The filter's cost grows as the square of the epochs within a delay. This many leave daily fluxes
 # as they are, over the usual range of delays. Positions add rows, and then half as many are kept.
 _MOST_WITHIN_DELAY = 132
+_NEGLIGIBLE = 0.01  # So small a share of the posterior moves no interval.
 _NOTABLE = 2.5  # Averaging over more days than this blurs a rough source's delay.
 
 
@@ -41,7 +43,7 @@ def fit_lens(
     """
     if (epochs := len(np.unique(photometry.time))) < MIN_EPOCHS:
         raise DataError(f"too few epochs: there are {epochs}, and a fit needs {MIN_EPOCHS}")
-    flags, kinds = [*photometry.flags], None
+    flags, kinds = [*with_one_definition(photometry).flags], None
     if (photometry.astrometry and positions) or priors.separation:
         try:
             if not positions:
@@ -62,16 +64,17 @@ def fit_lens(
     posterior = Posterior(
         samples, weights, sample.effective_size, 0.0, bool(kinds), flux.unlensed.outliers
     )
-    summary = summarise(posterior)
-    best = posterior.quoted(summary)
+    best = posterior.quoted()
     if any(each.is_free or each.low for each in priors.delay):
         nearby = [best, *(problem.model.scene(no_delay, each) for each in starts)]
         without = max(problem.model.peak_at(no_delay, each).log_evidence for each in nearby)
         posterior = posterior._replace(score=sample.log_evidence - without)
+    if not kinds:
+        posterior = _allowing_for_chance(posterior, priors, rng)
     doubts = doubt_premise(kinds, priors, best) if kinds else []
     flags = [
         *doubts,
-        *cautions(posterior, summary, priors),
+        *cautions(posterior, priors),
         *flags,
         *raised({"one_search": not settled}),
     ]
@@ -88,7 +91,7 @@ def restored(
     kinds = Kinds(photometry, positions=True) if posterior.has_positions else None
     model, samples = _one_point(photometry, longest_delay, kinds)[2], posterior.samples
     if kinds and not samples.centre.size:
-        best = posterior.quoted(summarise(posterior))._replace(noise=np.empty(0))
+        best = posterior.quoted()._replace(noise=np.empty(0))
         known = ("mu", "separation", "position_angle", "source", "flicker", "microlensing")
         model = model.fixing(best, *known)
         found = model.scene(best.delay, model.peak_at(best.delay, best).mean)._asdict()
@@ -97,6 +100,27 @@ def restored(
             **{x: np.tile(found[x], (len(posterior.weights), 1)) for x in lacking}
         )
     return posterior._replace(samples=samples), model.measurements
+
+
+def _allowing_for_chance(
+    posterior: Posterior, priors: Priors, rng: np.random.Generator
+) -> Posterior:
+    """The posterior, with the share that says that the echo is chance, and the delays unknown.
+
+    A real lens's echo is seldom as exact as the model's, and a real source has peaks of its own.
+    So the flux alone is trusted at the odds of its Bayes factor, over those that would convince.
+    """
+    chance = np.exp(-np.logaddexp(0.0, posterior.score - CONVINCING))
+    if chance < _NEGLIGIBLE or not any(each.is_free for each in priors.delay):
+        return posterior
+    samples, weights = posterior.samples, posterior.weights
+    drawn = resample(samples.delay[:, 0], weights, count := len(weights), rng)
+    delays = [each.quantile((rng.permutation(count) + 0.5) / count) for each in priors.delay]
+    unknown = Scene(*(x[drawn] for x in samples))._replace(delay=np.column_stack(delays))
+    return posterior._replace(
+        samples=Scene(*map(np.concatenate, zip(samples, unknown, strict=True))),
+        weights=np.append((1 - chance) * weights, np.full(count, chance / count)),
+    )
 
 
 def _one_point(

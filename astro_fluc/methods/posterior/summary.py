@@ -20,6 +20,7 @@ _BLUR = 2.5  # Smoothing over this many cells leaves no valleys of sampling nois
 _BINS = 16  # The information is measured in so many bins of equal prior probability.
 _LEARNT = 0.3  # To rule out a quarter of the prior is to learn this many nats.
 _EDGE, _PILED = 0.02, 0.25  # This share of the prior, at one end, holds this of the posterior.
+_CUTS = np.arange(60, 301, 30)  # A circle is cut in one of these sectors, away from its peak.
 CONVINCING = 3.0  # This ln(Bayes factor) is odds of 20 to 1.
 
 
@@ -48,10 +49,10 @@ class Posterior(NamedTuple):
     outliers: np.ndarray
     flags: tuple[Flag, ...] = ()
 
-    def quoted(self, summary: "Summary") -> Scene:
+    def quoted(self) -> Scene:
         """The summary's lens, with the rest of the heaviest sample."""
         best = Scene(*(field[self.weights.argmax()] for field in self.samples))
-        return best._replace(**{name: each[:, 0] for name, each in summary.overall.items()})
+        return best._replace(**{name: each[:, 0] for name, each in summarise(self).overall.items()})
 
 
 class Summary(NamedTuple):
@@ -91,13 +92,20 @@ def quantiles(values: Floats, weights: Floats, shares: Floats | float) -> Floats
     return np.asarray(np.interp(shares, (np.cumsum(weights) - weights / 2) / weights.sum(), values))
 
 
+def in_one_piece(angles: Floats, weights: Floats, centre: float) -> Floats:
+    """Degrees around the centre, with the circle cut where it has the least weight."""
+    counts, edges = np.histogram((angles - centre) % 360, _CUTS, weights=weights)
+    start = centre + edges[counts.argmin() :][:2].mean() - 360
+    return start + (angles - start) % 360
+
+
 def decimals(low: float, high: float) -> int:
     """The places after the point that give two figures of an interval's half width."""
     return max(1 - int(np.floor(np.log10((high - low) / 2 or 1.0))), 0)
 
 
-def cautions(posterior: Posterior, summary: Summary, priors: Priors) -> list[Flag]:
-    size = posterior.effective_size
+def cautions(posterior: Posterior, priors: Priors) -> list[Flag]:
+    summary, size = summarise(posterior), posterior.effective_size
     count = len(summary.modes) if summary.sign_is_known else (len(summary.modes) + 1) // 2
     conditions = {
         "not_converged": size < FEWEST_EFFECTIVE,
@@ -140,9 +148,8 @@ def _describe(
 def _interval(values: Floats, weights: Floats, estimate: float | None, is_angle: bool) -> Floats:
     """An angle's estimate is from 0 to 360 degrees, and its interval may pass either."""
     if is_angle and np.ptp(values):
-        mean = np.angle(weights @ np.exp(1j * np.radians(values)), deg=True)
-        centre = mean if estimate is None else estimate
-        values = centre + (values - centre + 180) % 360 - 180
+        mean = float(np.angle(weights @ np.exp(1j * np.radians(values)), deg=True))
+        values = in_one_piece(values, weights, mean if estimate is None else estimate)
     middle = float(quantiles(values, weights, 0.5)) if estimate is None else estimate
     if not np.ptp(values):
         return np.full(3, middle % 360 if is_angle else middle)
