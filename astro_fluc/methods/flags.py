@@ -66,6 +66,7 @@ _WORDING = {
             "poor fit, so no verdict: the curve is smoother than any source that is modelled"
         ),
         "repeating_echo": "poor fit, so no verdict: the echo repeats, as in a periodic source",
+        "flaring": "no verdict: the source flares too much for its centroid to be modelled",
         "not_converged": "not converged: the effective sample size is {size:.0f}",
         "no_delay": "a lens with no delay is not ruled out",
         "one_search": (

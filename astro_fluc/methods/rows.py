@@ -51,7 +51,7 @@ class Rows:
     def __getitem__(self, covariate: str) -> NDArray[Any]:
         return self.covariates[covariate]
 
-    def adding(self, **covariates: Floats) -> Self:
+    def adding(self, **covariates: NDArray[Any]) -> Self:
         """The same rows with these covariates too."""
         return replace(self, covariates={**self.covariates, **covariates})
 

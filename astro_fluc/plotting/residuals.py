@@ -92,7 +92,7 @@ def _explain(best: Scene, measurements: Measurements) -> _Explained:
     variation = blend.conditional(np.empty(0), np.random.default_rng(0))[0]
     echo, microlensing = (series.response(blend.images, blend.gain).T * variation).sum(axis=1)
     lens = echo + microlensing
-    rest = Covariance(series.terms, blend.amplitudes, blend.noise, series.rows.value - lens)
+    rest = Covariance(series.terms, blend.amplitudes, blend.noise, blend.values - lens)
     # With alpha = C⁻¹ y, a part of a Gaussian process with the covariance K has the mean K alpha.
     brief = blend.amplitudes * (measurements.rates > 1 / _BRIEF)
     residual = rest.noise * rest.alpha + rest.products @ brief

@@ -28,6 +28,8 @@ class Basis(NamedTuple):
     @classmethod
     def of(cls, seeing: float, rings: int, reach: float) -> "Basis":
         """A hexagonal grid with so many ``rings``, out to ``reach`` times the ``seeing``."""
+        spacing = reach * seeing / rings
+        rings = min(rings, int(_WIDEST / spacing) + 1)  # In poor seeing, fewer are as close.
         first, second = np.mgrid[-rings : rings + 1, -rings : rings + 1].reshape(2, -1)
         grid = np.column_stack([first + second / 2, second * np.sqrt(3) / 2])
         points = grid[np.abs(first + second) <= rings] * min(reach * seeing, _WIDEST) / rings
@@ -36,7 +38,7 @@ class Basis(NamedTuple):
         kept = values > _NEGLIGIBLE * values[-1]
         return plain._replace(mixing=vectors[:, kept] / np.sqrt(values[kept]))
 
-    def at(self, places: Floats, size: float = 0.0) -> Floats:
+    def at(self, places: Floats, size: Floats | float = 0.0) -> Floats:
         """φ for points, or for round Gaussians whose variance is ``size``, along a last axis."""
         east, north = (places[..., axis, None] - self.points[:, axis] for axis in range(2))
         spread = self.variance + size

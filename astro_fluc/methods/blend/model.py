@@ -28,7 +28,8 @@ class Series:
     """Rows of fluxes and other sums in one order of time, with the ``terms`` of their nuisances.
 
     The covariate ``design`` has each row's response to the functions of the ``basis``. The first
-    row is a flux, and rows without a design are all fluxes.
+    row is a flux, and rows without a design are all fluxes. A row's ``offset`` is a known variation
+    that all the images have, beside the source's.
     """
 
     def __init__(self, rows: Rows, terms: Terms, basis: Basis = ANYWHERE) -> None:
@@ -61,9 +62,15 @@ class Blend(NamedTuple):
     noise: Floats
     gain: float = 1.0
 
+    @property
+    def values(self) -> Floats:
+        """The rows' values, less what their offsets add."""
+        return self._values(self.series.response(self.images, self.gain))
+
     def innovations(self) -> delayed.Innovations:
         """The innovations of the rows' values, which give the exact likelihood."""
-        return delayed.innovations(*self._covariance(), self.series.rows.value)
+        covariance = self._covariance()
+        return delayed.innovations(*covariance, self._values(covariance[1].response))
 
     def draw(self, rng: np.random.Generator) -> Floats:
         """New values for the rows."""
@@ -75,7 +82,7 @@ class Blend(NamedTuple):
         Both have shape (2, images, rows + times): the source's part and the image's own, at the
         rows' times and then at these.
         """
-        values, time = self.series.rows.value, np.concatenate([self.series.rows.time, time])
+        values, time = self.values, np.concatenate([self.series.rows.time, time])
         covariance = self._covariance()
         images, response = self.images, covariance[1].response.T
 
@@ -88,6 +95,12 @@ class Blend(NamedTuple):
         drawn = self._draw_images(time, rng)
         observed = self._observe(drawn.sum(axis=0)[:, : len(values)], rng)
         return predict(values), drawn - predict(observed)
+
+    def _values(self, response: Floats) -> Floats:
+        rows = self.series.rows
+        return rows.value - rows.covariates.get("offset", 0.0) * (
+            response @ np.ones(response.shape[1])
+        )
 
     def _own(self) -> list[Exponentials]:
         return [Exponentials(self.images.own_rates, each) for each in self.images.own_amplitudes]

@@ -103,8 +103,14 @@ class Unlensed:
 
     def without_noise(self, rows: Rows) -> Floats:
         """The best estimate of the true flux in the ``rows`` that were averaged into these."""
-        covariance, groups = self.fit.covariance, rows.group.max() + 1
-        smooth = self.rows.value - self.scale * covariance.noise * covariance.alpha
+        # The fit may be of a compressed flux, but the noise is as many error bars in both.
+        fit, groups = self.fit, rows.group.max() + 1
+        sigmas = (
+            fit.covariance.noise
+            * fit.covariance.alpha
+            / np.sqrt(fit.process.noises["errors"].variance)
+        )
+        smooth = self.rows.value - self.rows.error * sigmas
         keys = self.gridded.cells * groups + self.rows.group
         return smooth[np.searchsorted(keys, self.grid.cells(rows.time) * groups + rows.group)]
 

@@ -13,7 +13,7 @@ _LONGEST_STEP = 1.5  # Beyond this step in any one parameter, the likelihood is 
 # The logarithm of a small variance has little information, and a plain step in it overshoots.
 _DAMPING = 0.5
 _SHRINK, _MOST_SHRINKS = 0.4, 8  # The line search ends at a thousandth of the full step.
-_UNDERRATED = 3.0  # A whole climb gains at most about this many times what one step promises.
+_UNDERRATED = 5.0  # A whole climb gains at most about this many times what one step promises.
 _TRUSTED = 1.0  # A Newton step up to this long in each parameter is taken without a look.
 
 

@@ -10,7 +10,7 @@ from astro_fluc.methods.flux.peaks import log_sum_exp
 from astro_fluc.methods.flux.seeing import Corrected
 from astro_fluc.methods.scene.light import Light
 from astro_fluc.methods.scene.look import TWO_POINTS, Look
-from astro_fluc.methods.scene.model import NO_STEADY, Model, Scene
+from astro_fluc.methods.scene.model import GALAXY_SIZE, HOST, NO_STEADY, Model, Scene
 from astro_fluc.methods.scene.priors import (
     LEADS,
     LENS_RATIO,
@@ -31,6 +31,7 @@ _WITHIN_DELAY = (
 _STAR_RATIO = LogNormal(0.35, 1.1)  # A star may outshine the quasar.
 # A second quasar's rms over the first's; and that of a second point that may be either.
 _UNEQUAL, _EITHER = LogNormal(1.0, 0.5), LogNormal(0.7, 1.5)
+_LEAST_NOISE = 0.8  # A smaller factor on the errors would undo the allowance for the model's own.
 _TOLERANCE = 0.5  # A fit stops when its log probability would rise by less.
 _HOPELESS = 12.0  # A fit that is this far below another in log evidence is not followed further.
 # Delays are in units of the longest that is searched. Longer ones are tried too, so that such a
@@ -61,17 +62,21 @@ class Candidate:
         self.width = width = averaging_time(placed.rows.time, longest, _WITHIN_DELAY)
         basis = Basis.of(placed.seeing, _RINGS, _REACH)
         rough = look.light.sums_of(scene.points, scene.steady[0])
-        sets = (placed := placed.centred(rough)).compared(rough)
+        sets = (placed := placed.following(rough)).compared(rough)
         light = Light(placed, corrected, basis, sets, True)
         self.model = Model.of(self.flux, width, light)
 
         either = self._two_points(scene, 180, mu=[_STAR_RATIO], unrelated=[_EITHER])
-        scene = either.scene(_ZERO, either.peak_at(_ZERO, scene, 2 * _TOLERANCE).mean)
-        rough = light.sums_of(scene.points, scene.steady[0])
-        sets = (placed := placed.centred(rough)).compared(rough, light.fitted(sets))
+        two = either.peak_at(_ZERO, scene, 2 * _TOLERANCE)
+        scene, near = either.scene(_ZERO, two.mean), self._place_one_point(light)
+        one = self.model.peak_at(_NONE, near, 2 * _TOLERANCE, two.log_evidence - _HOPELESS)
+        best = self.model.scene(_NONE, one.mean) if one.log_evidence > two.log_evidence else scene
+        rough = light.sums_of(best.points, best.steady[0])
+        sets = (placed := placed.following(rough)).compared(rough, light.fitted(sets))
         self.light = Light(placed, corrected, basis, sets, True)
         either = Model(gather(self.flux, width, self.light), either.priors)
         scene = either.scene(_ZERO, either.peak_at(_ZERO, scene, _TOLERANCE).mean)
+        scene = scene._replace(noise=np.maximum(scene.noise, _LEAST_NOISE))
         self.two = scene if scene.mu[0] < 1 else scene.exchanged()
         # The white noise is the same whatever the kind, and fixing it saves a fifth of the time.
         self.model = Model(either.measurements, self.model.priors).fixing(scene, "noise")
@@ -135,6 +140,16 @@ class Candidate:
                 return True
         return False
 
+    def _place_one_point(self, light: Light) -> Scene:
+        """It is placed before all else, or the errors would grow to excuse a wrong place."""
+        # The centroid lies nearest to it when it is brightest.
+        brightest = light.placed.expected.centroid[light.placed.rows["varying"].argmax()]
+        near = self.model.scene(_NONE, self.model.prior.mean)._replace(centre=brightest)
+        placing = self.model.fixing(
+            near, *self.model.priors.keys() - {"centre", "galaxy", "steady"}
+        )
+        return placing.scene(_NONE, placing.peak_at(_NONE, near, 2 * _TOLERANCE).mean)
+
     def _two_points(self, near: Scene, reach: float, **priors: list[Any]) -> Model:
         angle = Distribution(*(near.position_angle + np.array([-reach, reach])))
         return self.model.but(separation=[SEPARATION], position_angle=[angle], **priors)
@@ -156,19 +171,19 @@ class Candidate:
     def _one_point(self) -> tuple[dict[str, Trials], dict[str, Scene]]:
         floor, two = self._pairs[0].log_evidence - 2 * _HOPELESS, self.two
         quasar = two if two.unrelated[0] < 1 else two.exchanged()
-        star = self._two_points(quasar, 180, mu=[_STAR_RATIO], unrelated=[0.0])
-        peak = star.peak_at(_ZERO, quasar, _TOLERANCE, floor)
-        trials, scenes = {"star": Trials.of(star, [peak])}, {"star": star.scene(_ZERO, peak.mean)}
-        near = quasar._replace(
-            steady=self._look.scene("host").steady, centre=quasar.points.places[0]
-        )
-        for name, model in (
-            ("host", self.model),
-            ("single", self.model.but(steady=[NO_STEADY], galaxy=[])),
+        near = self._place_one_point(self.light)._replace(source=two.source, flicker=two.flicker)
+        trials, scenes = {}, {}
+        quasar = quasar._replace(centre=quasar.centre + near.centre - quasar.points.places[0])
+        for name, model, start in (
+            ("host", self.model.but(galaxy=[HOST, GALAXY_SIZE][: len(near.galaxy)]), near),
+            ("single", self.model.but(steady=[NO_STEADY], galaxy=[]), near),
+            ("star", self._two_points(quasar, 180, mu=[_STAR_RATIO], unrelated=[0.0]), quasar),
         ):
-            peak = model.peak_at(_NONE, near, _TOLERANCE, floor)
-            trials[name] = Trials.of(model, [peak])
-            near = scenes[name] = model.scene(_NONE, peak.mean)
+            peak = model.peak_at(start.delay, start, _TOLERANCE, floor)
+            trials[name], scenes[name] = (
+                Trials.of(model, [peak]),
+                model.scene(start.delay, peak.mean),
+            )
         return trials, scenes
 
     @cached_property

@@ -21,9 +21,9 @@ from astro_fluc.methods.scene.motion import RATIOS
 from astro_fluc.methods.scene.priors import delay_density
 
 # The model is never exact. With this power of the likelihood, simulated intervals cover the truth.
-_TEMPERING = 0.7
+_TEMPERING = 0.8
 # A delay is claimed only if it has this chance of being right, to three days or this share.
-_LIKELY, _TOLERANCE = 0.45, 0.1
+_LIKELY, _TOLERANCE = 0.42, 0.1
 _TYPICAL_SEPARATIONS = np.array([0.67, 1.0, 1.33])  # ``sensitivity`` counts lenses like these.
 # Half the lenses injected into real ZTF quasars are recovered at this ratio of signal to noise. Its
 # logarithm has a width, since a new source varies more or less than the one that was seen.
@@ -70,8 +70,7 @@ def measure(kinds: Kinds, shortest: float) -> Measured:
     right = chances[is_right(peaks[0].delay, delays, _TOLERANCE)].sum() / chances.sum()
     fap = false_alarm_probability(score)
     is_vague = bool(right < _LIKELY and fap < VERDICTS["possible"])
-    # The first look alone is too rough for more than the weakest verdict.
-    fap = max(fap, (1 - right) * is_vague, VERDICTS["probable"] * (not kinds.stays))
+    fap = max(fap, (1 - right) * is_vague)
     return Measured(score, fap, peaks, {"delay": delays[inside], "score": curve[inside]}, is_vague)
 
 
@@ -82,7 +81,9 @@ def sensitivity(kinds: Kinds) -> float:
     if kinds.follows_seeing:  # The templates are of a flux that the seeing has scrambled.
         return flux.sensitivity
     typical = TYPICAL_RATIOS[0] < RATIOS
-    positions = [np.interp(flux.delays, motion.delays, x) for x in motion.information[0, typical]]
+    positions = [
+        np.interp(flux.delays, motion.delays, x) for x in motion.information[0, 0, typical, 0]
+    ]
     echoes = strength(RATIOS[typical])[:, None] * flux.echoes.deviation
     total = np.sqrt(_TYPICAL_SEPARATIONS[:, None, None] ** 2 * positions + echoes**2)
     return float(normal_cdf(np.log(total / _HALF_RECOVERED) / _RECOVERY_WIDTH).mean())

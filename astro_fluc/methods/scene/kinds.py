@@ -24,7 +24,7 @@ from astro_fluc.methods.flags import Flag
 from astro_fluc.methods.flux.seeing import correct
 from astro_fluc.methods.flux.statistic import Statistic
 from astro_fluc.methods.flux.veto import veto
-from astro_fluc.methods.rows import Floats, Photometry
+from astro_fluc.methods.rows import Floats, Photometry, median
 from astro_fluc.methods.scene.candidate import Candidate
 from astro_fluc.methods.scene.light import Light
 from astro_fluc.methods.scene.look import Look
@@ -36,12 +36,15 @@ from astro_fluc.methods.scene.weights import place, usable
 USUAL_PRIOR = {"single": 0.7994, "neighbour": 0.2, "pair": 3e-4, "lens": 3e-4}
 _RINGS, _REACH = 2, 1.0  # The first look's basis has so many rings, out to this many FWHMs.
 # An object stays if a lens, a pair or any extent beats one varying point by this in log evidence.
-_STAYS = {"lens": 3.0, "pair": 6.0, "extent": 5.0}
+_STAYS = {"lens": 2.2, "pair": 6.0, "extent": 5.0}
+# A source is beyond the model if it gains this share of its usual light, and this many times its
+# median change, as a supernova does.
+_FLARE, _SUDDEN = 1.0, 9.0
 _FOLLOWS = 5.0  # The signs of their steps must agree by this many standard deviations.
 # The PSF's profile and the galaxy's are not known, nor do a lens's images have one colour. That
 # adds these shares to the errors of the ratio and the separation: with moments, with only a seeing,
 # and with neither.
-_SYSTEMATIC = np.array([[0.16, 0.035], [0.12, 0.12], [0.0, 0.0]])
+_SYSTEMATIC = np.array([[0.16, 0.035], [0.15, 0.16], [0.0, 0.0]])
 
 
 class Kinds:
@@ -99,9 +102,13 @@ class Kinds:
     @cached_property
     def objection(self) -> Flag | None:
         """Why the evidence for a lens cannot be believed, if there is any and it cannot."""
-        found = self.weighed
-        is_ahead = found.log_evidence["lens"] > found.best_mimic
-        return veto(self.flux.unlensed, found.delays[found.curve.argmax()]) if is_ahead else None
+        found, rows = self.weighed, self.look.light.placed.rows
+        if found.log_evidence["lens"] <= found.best_mimic:
+            return None
+        change = rows["varying"] / rows["whole"]
+        if self._astrometry and np.sum(change > max(_FLARE, _SUDDEN * median(np.abs(change)))) > 2:
+            return Flag.of("flaring")
+        return veto(self.flux.unlensed, found.delays[found.curve.argmax()])
 
     @cached_property
     def follows_seeing(self) -> bool:

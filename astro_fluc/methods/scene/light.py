@@ -21,7 +21,7 @@ from astro_fluc.methods.rows import Floats, Integers, Rows, sums
 from astro_fluc.methods.scene import noise, systematics
 from astro_fluc.methods.scene.weights import SETS, Placed, Sums
 
-_GALAXY = (0.15, 1.5)  # A typical galaxy is two Gaussians with these variances, in arcsec².
+_PROFILE = np.array([0.35, 2.8])  # A galaxy is two Gaussians, with these times its variance.
 # Other steady light is a sum of Gaussians with random fluxes. Each row is a radius in arcsec, the
 # number around that circle, their variance, and their rms flux.
 _BLOBS = (
@@ -43,13 +43,14 @@ _MOTION_RATE, _MOTION = 1 / 30, 2.0
 class Points(NamedTuple):
     """Their ``places``, and their shares of the ``usual`` and of the ``varying`` light.
 
-    ``galaxy`` is the flux of a galaxy at the centroid, over theirs. Leading axes hold many scenes.
+    ``galaxy`` has a galaxy's flux over theirs, and its variance in arcsec². Leading axes hold many
+    scenes.
     """
 
     places: Floats
     usual: Floats
     varying: Floats
-    galaxy: float = 0.0
+    galaxy: Floats = np.empty(0)
 
 
 class Channel(NamedTuple):
@@ -79,7 +80,6 @@ class Light:
         self.placed, self.basis, self._in_full = placed, basis, in_full
         rows, design = placed.rows, basis.design(placed.expected)
         self.flux = design[:, FLUX].mean(axis=0)  # Each function's PSF flux, in the usual seeing.
-        self._galaxy = np.mean([basis.at(np.zeros(2), size) for size in _GALAXY], axis=0)
         self._bands = nuisance.indicators(rows.band, nuisance.MOST_BANDS)
         self._bands[:, -1] += 1 - self._bands.sum(axis=1)  # The rarest of many share the last.
         self._levels = rows["usual"] / rows["whole"] @ self._bands / self._bands.sum(axis=0)
@@ -117,7 +117,7 @@ class Light:
         at = self.basis.at(points.places)
         usual, varying = (np.einsum("...k,...km->...m", shares, at) for shares in points[1:3])
         # Whatever is steady cancels in a difference image.
-        usual = varying if self.placed.is_difference else usual + points.galaxy * self._galaxy
+        usual = varying if self.placed.is_difference else usual + self._galaxy(points)
         return usual / (usual @ self.flux)[..., None], varying / (varying @ self.flux)[..., None]
 
     def residuals(self, usual: Floats, varying: Floats) -> Floats:
@@ -132,16 +132,18 @@ class Light:
         rows, (usual, varying) = self.placed.rows, self.vectors(points)
         at, extra = self.basis.at(points.places), self._steady_light(usual, varying, steady)
         moving = points.varying / (points.varying @ at @ self.flux)
-        still = points.usual / ((points.usual @ at + points.galaxy * self._galaxy) @ self.flux)
+        still = points.usual / ((points.usual @ at + self._galaxy(points)) @ self.flux)
         left = 1 - extra @ self.flux  # The total flux is known.
         extra += np.outer(left, usual - still @ at)
         # The points are kept apart from the grid, which would give their sums only roughly.
-        fluxes = self._bands @ np.hstack([np.outer(left, still), extra @ self.basis.mixing.T])
-        fluxes[:, : len(at)] += np.outer(rows["varying"] / rows["whole"], moving)
-        places = np.vstack([points.places, self.basis.points])
-        if self.placed.is_difference:
-            fluxes, places = np.tile(moving, (len(rows), 1)), points.places
-        return lambda weights: np.einsum("isp,ip->is", respond(weights, places), fluxes)
+        fluxes = np.zeros((len(rows), len(at) + len(self.basis.points), 2))
+        fluxes[..., 0] = self._bands @ np.hstack(
+            [np.outer(left, still), extra @ self.basis.mixing.T]
+        )
+        fluxes[:, : len(at), 1], places = moving, np.vstack([points.places, self.basis.points])
+        if self.placed.is_difference:  # All of its light is of the kind that varies.
+            fluxes, places = np.outer(moving, [1.0, 0.0]), points.places
+        return lambda weights: respond(weights, places) @ fluxes
 
     def fitted(self, sets: list[Rows]) -> list[Floats]:
         """What this fit makes of the ``sets`` that it was given."""
@@ -150,6 +152,15 @@ class Light:
             left = np.transpose([x.rows.value for x in self.channels if x.number == number])
             found.append(rows.value - (left if number else left @ self.axes))
         return found
+
+    def _galaxy(self, points: Points) -> Floats | float:
+        """One point's lies at the centroid. A lens's lies between its images, nearer the fainter."""
+        if not points.galaxy.size:
+            return 0.0
+        weights = 1 / points.usual / (1 / points.usual).sum(axis=-1, keepdims=True)
+        place = weights[..., None, :] @ points.places * (weights.shape[-1] > 1)
+        sizes = (points.galaxy[..., 1:] * _PROFILE)[..., None]
+        return points.galaxy[..., :1] * self.basis.at(place, sizes).mean(axis=-2)
 
     def _add_flux(self, corrected: Corrected, design: Floats) -> None:
         """How the PSF flux follows the seeing, beside the walk that stands for the source."""

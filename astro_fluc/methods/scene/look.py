@@ -15,7 +15,7 @@ from astro_fluc.methods.flux.peaks import log_sum_exp
 from astro_fluc.methods.flux.statistic import Statistic
 from astro_fluc.methods.rows import Floats
 from astro_fluc.methods.scene.light import ANY_LIGHT, Light, Points
-from astro_fluc.methods.scene.model import GALAXY, NO_STEADY, STEADY, Scene
+from astro_fluc.methods.scene.model import GALAXY, GALAXY_SIZE, HOST, NO_STEADY, STEADY, Scene
 from astro_fluc.methods.scene.motion import RATIOS, Motion
 from astro_fluc.methods.scene.priors import LEADS, SEPARATION, delay_density
 from astro_fluc.methods.scene.trials import Trials, Weighed
@@ -24,6 +24,8 @@ _SEPARATIONS, _ANGLES = 0.25 * 1.4 ** np.arange(7), np.arange(0.0, 360.0, 30.0)
 _GRID = np.array(np.meshgrid(RATIOS, _SEPARATIONS, _ANGLES, indexing="ij")).reshape(3, -1)
 _HALF_STEPS = np.array([0.15 + 0 * _GRID[0], 0.17 * _GRID[1], 15 + 0 * _GRID[2]])
 _SHARES = np.column_stack([np.ones(_GRID.shape[1]), _GRID[0]]) / (1 + _GRID[0])[:, None]
+_GALAXY = np.array([GALAXY.median, GALAXY_SIZE.median])
+_HOSTS = np.array([(HOST.at(x), GALAXY_SIZE.at(y)) for x in (-1, 0, 1.3) for y in (-1.2, 0, 1.2)])
 _STEADY = np.geomspace(0.003, 0.4, 5)
 # Each point's share of the light that varies, if the quasar is the brighter or the fainter beside a
 # star, for two quasars, and for a lens.
@@ -51,13 +53,14 @@ class Look:
         self._places = line[..., None] * direction(_GRID[2]).T[:, None]
 
         one = Points(np.zeros((1, 1, 2)), np.ones(1), np.ones(1))
-        two = self._by_steady(Points(self._places, _SHARES, _VARYING, GALAXY.median))
+        two = self._by_steady(Points(self._places, _SHARES, _VARYING, _GALAXY))
         self._steady = dict(zip(TWO_POINTS, two, strict=True))
-        self._steady["host"] = self._by_steady(one._replace(galaxy=GALAXY.median))
+        self._steady["host"] = self._by_steady(one._replace(galaxy=_HOSTS))
         if light.placed.is_difference:  # A star cancels, and leaves one point at the centroid.
-            self._steady |= dict.fromkeys(TWO_POINTS[:2], self._steady["host"] + 0 * two[0])
+            self._steady |= dict.fromkeys(TWO_POINTS[:2], self._steady["host"][0] + 0 * two[0])
         chances = STEADY.chances(_STEADY)
         self.heights = {x: log_sum_exp(y + np.log(chances), 1) for x, y in self._steady.items()}
+        self.heights["host"] -= np.log(len(_HOSTS))
         alone = self._by_steady(one) + np.log(NO_STEADY.chances(_STEADY))
         self.heights["single"] = log_sum_exp(alone, 1)
         chances = SEPARATION.chances(_GRID[1]) / (
@@ -67,19 +70,16 @@ class Look:
             self.heights[name] += np.log(chances / chances.sum())
 
         self.motion = Motion(light, flux.unlensed, self._delays) if light.channels else None
-        by_delay = np.zeros((2, len(RATIOS), 1, len(_DELAYS)))
+        at_zero, by_delay = np.zeros(1), np.zeros((2, len(RATIOS), 1, len(_DELAYS)))
         if self.motion:
             pulls = self.pulls(self._places, _SHARES)
             wander = pulls * (_SHARES.prod(axis=1) / (_SHARES**2).sum(axis=1))[:, None]
-            self.heights["pair"] += self.motion.of_wander(wander)
-            # A lens's errors are alike on both axes, unless microlensing moves it too.
-            wandering = self.motion.of_wander(_LENS_WANDER * wander)
-            self.heights["lens"] += np.logaddexp(self.motion.errors_alike, wandering) - np.log(2)
-            by_delay = self.motion.of_delays(pulls)
+            self.heights["pair"] += self.motion.of_pair(wander)
+            at_zero, by_delay = self.motion.of_lens(pulls, _LENS_WANDER * wander)
         # The lens's heights for each sign of the delay, ratio, other trial and delay.
-        self._lens = (
-            by_delay + self.heights["lens"].reshape(len(RATIOS), -1, 1) + LEADS[:, None, None, None]
-        )
+        lens = self.heights["lens"].reshape(len(RATIOS), -1, 1)
+        self._lens = by_delay + lens + LEADS[:, None, None, None]
+        self.heights["lens"] = self.heights["lens"] + at_zero
 
     def pulls(self, places: Floats, shares: Floats) -> Floats:
         """The centroid's motion on each axis if all the light went from one point to the other."""
@@ -152,7 +152,7 @@ class Look:
                 self._delays[step] * (1 - 2 * sign),
             )
         steady = _STEADY[[self._steady[name][trial].argmax()]]
-        scene = Scene(steady=steady, galaxy=np.array([GALAXY.median]))
+        scene = Scene(steady=steady, galaxy=_GALAXY)
         if name == "host":
             return scene
         mu, separation, angle = _GRID[:, trial, None]

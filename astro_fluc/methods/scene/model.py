@@ -26,13 +26,16 @@ _SMOOTHING = LogNormal(2.0, 1.5)  # It runs from too short to see, to the weeks 
 _FLICKER_SHARE, _FLICKER_TIME = 0.3, LogNormal(10.0, 1.0)
 _MICROLENSING = LogNormal(MICROLENSING, 0.7)
 _NOISE = LogNormal(1.0, 0.3)  # It multiplies the noise that was measured.
-_ONE_SIDED = LogNormal(1.0, 0.3)  # Real errors of position are not quite round.
-_GAIN = LogNormal(1.0, 0.1)  # A real PSF's sums may follow the images more or less than ours.
+_ONE_SIDED = LogNormal(1.0, 0.35)  # Real errors of position are not quite round.
+# A real PSF's sums may follow the images more or less than ours: with its moments, and without.
+_GAIN = LogNormal(1.0, 0.1), LogNormal(1.0, 0.2)
 _CENTRE = Normal(0.3)  # The varying light may lie this many arcsec from the usual centroid.
 # A quasar's bands do not vary quite alike, so their mean is no exact copy in each image. What is
 # left has this rate per day, and this rms over the source's.
 _CHROMATIC_RATE, _CHROMATIC = 1 / 40, LogNormal(0.07, 0.7)
-GALAXY = LogNormal(0.2, 1.0)  # A galaxy's flux over the points'.
+# A galaxy's flux over the points': beside two, and as a host that is bright enough to show.
+GALAXY, HOST = LogNormal(0.25, 1.0), LogNormal(0.5, 1.0)
+GALAXY_SIZE = LogNormal(0.35, 1.0)  # Its variance in arcsec².
 # The rms of further steady light, as a share of the whole: with a galaxy, and with none.
 STEADY, NO_STEADY = LogNormal(0.06, 1.1), LogNormal(0.004, 1.0)
 _TOLERANCE = 0.1  # A fit stops when its log probability would rise by less.
@@ -55,7 +58,8 @@ class Scene(NamedTuple):
     centre
         The points' centre of light, east and north.
     galaxy, steady
-        A galaxy's flux over the points'; and the rms of further steady light, over the whole.
+        A galaxy's flux over the points', and its variance; and the rms of further steady light,
+        over the whole.
     gain
         A factor on the response of the centroid and the moments.
     noise
@@ -84,7 +88,7 @@ class Scene(NamedTuple):
     def points(self) -> Points:
         _, shares, places, *_ = Images.of(*self[:4])
         parts = (shares * self.variation(shares)) ** 2 if len(self.unrelated) else shares
-        return Points(places + self.centre, shares, parts, float(self.galaxy.sum()))
+        return Points(places + self.centre, shares, parts, self.galaxy)
 
     def exchanged(self) -> "Scene":
         """The same two points, measured from the other."""
@@ -160,8 +164,8 @@ class Model:
         priors = flicker if with_it.log_evidence > without.log_evidence + _FLICKER_MARGIN else walk
         if light:
             priors |= {"centre": [_CENTRE] * 2, "noise": [_NOISE] * (channels + 1)}
-            priors["gain"] = [_GAIN] * light.placed.has_seeing
-            priors["galaxy"] = [GALAXY] * (not light.placed.is_difference)
+            priors["gain"] = [_GAIN[channels < 3]] * light.placed.has_seeing
+            priors["galaxy"] = [GALAXY, GALAXY_SIZE] * (not light.placed.is_difference)
             priors["chromatic"] = [_CHROMATIC]
             priors["steady"] = [0.0 if light.placed.is_difference else STEADY]
             priors["shared"] = [noise.SHARED, _ONE_SIDED, *[noise.SHARED] * (channels > 2)]

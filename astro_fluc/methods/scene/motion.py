@@ -18,12 +18,11 @@ from dataclasses import replace
 import numpy as np
 
 from astro_fluc.methods.compiled import compiled
-from astro_fluc.methods.flux.echo import LEAST_INFORMATION
 from astro_fluc.methods.flux.peaks import log_mean_exp, log_sum_exp
 from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.regression import Regression, Shapes
-from astro_fluc.methods.rows import Floats, Integers, median
+from astro_fluc.methods.rows import Floats, Integers, Rows, median
 from astro_fluc.methods.scene import noise
 from astro_fluc.methods.scene.light import Light
 
@@ -32,7 +31,9 @@ RATIOS = np.array([0.225, 0.525, 0.825])  # They lie midway in each pair of the 
 # are in arcsec, for a change in flux of 100%.
 _WANDERS = np.array([0.006, 0.02, 0.06, 0.18, 0.54])
 # The chance of errors that pass for such a motion: in other surveys, and in ZTF's real quasars.
-_STRAY = (1e-9, 0.15)
+_STRAY = (1e-9, 0.03)
+_MICROLENSED = 0.3  # The odds that a lens's microlensing shows as such a motion.
+_SMALLER = 0.6  # Without that motion, the shared errors would look about this much smaller.
 _BETWEEN = 0.2  # A true motion differs from the nearest trial's by this share, on each axis.
 _REACH = 4  # This many delays either way, the filter has fallen to a few percent.
 _SIGNAL = 0.9  # Where the images cancel, this share of the blend's estimate is taken to be signal.
@@ -57,85 +58,85 @@ _TAPS = np.vstack([filter_taps(RATIOS / (1 + RATIOS)), -filter_taps(1 / (1 + RAT
 class Motion:
     """The centroid's sums, on the flux's grid, against the templates at these ``delays``.
 
-    With the covariance C, the ``slope`` on each axis is gᵀ C⁻¹ x, and the ``information`` gᵀ C⁻¹ g.
-    There is a template g for each sign of the delay, each of `RATIOS` and each delay.
+    With the covariance C, a template g has the slope gᵀ C⁻¹ x on each axis, and the ``information``
+    gᵀ C⁻¹ g. There is one for each sign of the delay, each of `RATIOS` and each delay. Every gain
+    in log likelihood is over a centroid that only its errors move.
     """
 
     def __init__(self, light: Light, flux: Unlensed, delays: Floats) -> None:
-        self.delays, (along, across) = delays, light.channels[:2]
-        both, cells = (
-            np.column_stack([along.rows.value, across.rows.value]),
-            flux.grid.cells(along.rows.time),
-        )
-        rows = replace(
-            along.rows, value=both, group=0 * cells, covariates={"jitter": along.rows["jitter"]}
-        )
-        rows = rows.binned(cells, np.asarray(cells * flux.grid.step))
+        self.delays, self._grid, self._margin = delays, flux.grid, int(flux.grid.shifts[-1])
+        self._smooth, rows = flux.smooth(self._margin), _both_axes(light, flux)
         # The noise may be larger along one axis, as from a seeing that is not known.
         steps = np.diff(rows.value, axis=0) / np.hypot(rows.error[1:], rows.error[:-1])[:, None]
         self._noises = np.sqrt(np.mean(steps**2, axis=0)).clip(*_UNEVEN)
         values, variance, terms = rows.value / self._noises, rows.error**2, noise.shared_terms(rows)
-        self._grid, self._margin = flux.grid, int(flux.grid.shifts[-1])
-        self._smooth = flux.smooth(self._margin)
-
-        # What is steady, or in step with the flux, has been fitted out of the rows.
-        level = np.full(len(rows), median(light.placed.rows["whole"]))
-        in_step = self._smooth[flux.grid.cells(rows.time) + self._margin]
-        fitted = Shapes({"fitted": np.column_stack([level, in_step])})
 
         def condition(terms: Terms, variances: Floats) -> tuple[Covariance, Floats]:
             found = Covariance(terms, variances, variance, 0 * variance)
             return found, found.log_likelihood - (found.whiten(values) ** 2).sum(axis=0) / 2
 
         # Errors that rows share are as a rule as large on either axis, unlike two points' motion.
-        sizes = noise.SHARED_SIZES[:, None] ** 2 * noise.SHARED_PARTS[0]
-        covariances, heights = zip(*(condition(terms, each) for each in sizes), strict=True)
-        chances = np.log(noise.SHARED.chances(noise.SHARED_SIZES))
-        alike, quiet = (
-            np.sum(heights, axis=1) + chances,
-            (heights + chances[:, None]).argmax(axis=0).min(),
-        )
-
-        regression = Regression(covariances[alike.argmax()], fitted)
-        columns = np.hstack([values, self.templates(rows.time, delays)])
-        white, shape = regression.whitened(regression.fit(columns)), (2, len(RATIOS), len(delays))
-        self.slope = (white[:, :2].T @ white[:, 2:]).reshape(2, *shape)
-        self.information = (white[:, 2:] ** 2).sum(axis=0).reshape(shape) + LEAST_INFORMATION
-
+        parts, chances = noise.SHARED_PARTS[0], np.log(noise.SHARED.chances(noise.SHARED_SIZES))
+        heights = np.array([condition(terms, x**2 * parts)[1] for x in noise.SHARED_SIZES])
+        quiet = noise.likeliest_size(heights[:, 1] + chances)
+        # A lens's own motion makes those errors look larger, so a smaller size is tried too.
+        sizes = noise.likeliest_size(heights.sum(axis=1) + chances) * np.array([1.0, _SMALLER])
+        covariances, alike = zip(*(condition(terms, x**2 * parts) for x in sizes), strict=True)
         terms = terms.beside(Terms.at(rows.time, flux.source.rates))
         walks = (flux.scale * _WANDERS[:, None]) ** 2 * flux.source.amplitudes
-        wandering = np.transpose([condition(terms, np.append(sizes[quiet], x))[1] for x in walks])
-        # A single quasar's errors may also happen to look like such a motion.
-        stray = (
-            log_mean_exp(wandering, 1).sum() + chances[quiet] + np.log(_STRAY[light.placed.is_ztf])
+        wandering = np.transpose(
+            [condition(terms, np.append(quiet**2 * parts, x))[1] for x in walks]
         )
-        still = np.logaddexp(log_sum_exp(alike), stray)
-        self.errors_alike = float(log_sum_exp(alike) - still)
-        self._gains = wandering + (chances[quiet] - still) / 2
+        stray = log_mean_exp(wandering, 1).sum() + np.log(_STRAY[light.placed.is_ztf])
+        self._alike = np.sum(alike, axis=1) - np.log(2)
+        still = np.logaddexp(log_sum_exp(self._alike), stray)
+        self._gains, self._alike = wandering - still / 2, self._alike - still
+
+        # What is steady, or in step with the flux, has been fitted out of the rows.
+        level = np.full(len(rows), median(light.placed.rows["whole"]))
+        in_step = self._smooth[flux.grid.cells(rows.time) + self._margin]
+        fitted = Shapes({"fitted": np.column_stack([level, in_step])})
+        columns = np.hstack([values, self.templates(rows.time, delays)])
+        regressions = (Regression(each, fitted) for each in covariances)
+        white = np.array([each.whitened(each.fit(columns)) for each in regressions])
+        shape, templates = (2, 2, len(RATIOS), 1, len(delays)), white[..., 2:]
+        self._slope = (white[..., :2].swapaxes(1, 2) @ templates).swapaxes(0, 1).reshape(2, *shape)
+        self.information = np.einsum("lij,lij->lj", templates, templates).reshape(shape)
 
     def templates(self, time: Floats, delays: Floats) -> Floats:
         """The sums' motion for a separation of one: a column for each sign, ratio and delay."""
         cells = self._grid.cells(time) + self._margin
         return _filtered(self._smooth, cells, delays / self._grid.step, _TAPS)
 
-    def of_wander(self, wander: Floats) -> Floats:
-        """The gain in log likelihood for each row of sizes of a random motion, on the two axes."""
+    def of_pair(self, wander: Floats) -> Floats:
+        """The gain for each row of sizes of a random motion, on the two axes."""
         logarithms = np.log(np.abs(wander / self._noises).T + _WANDERS[0] / 2)
         gains = zip(logarithms, self._gains, strict=True)
         return np.sum([np.interp(x, np.log(_WANDERS), gain) for x, gain in gains], axis=0)
 
-    def of_delays(self, pulls: Floats) -> Floats:
-        """The gain for each sign, ratio, trial and delay. ``pulls`` have a row for each trial.
+    def of_lens(self, pulls: Floats, wander: Floats) -> tuple[Floats, Floats]:
+        """The gain for each trial with no delay; and for each sign, ratio, trial and delay.
 
-        Each axis's motion has a normal prior about the trial's, which is integrated exactly.
+        ``pulls`` are the trials' motions for a separation of one. Each axis's has a normal prior
+        about that, which is integrated exactly. A lens may show the ``wander`` of microlensing too.
         """
-        pulls = (pulls / self._noises).T.reshape(2, 1, len(RATIOS), -1, 1)
-        slope, information = self.slope[..., None, :], self.information[..., None, :]
+        pulls = (pulls / self._noises).T.reshape(2, len(RATIOS), -1, 1).astype(np.float32)
+        slope, information = self._slope.astype(np.float32), self.information.astype(np.float32)
         size = (pulls**2).sum(axis=0)
         widened = 1 + _BETWEEN**2 * size * information
         exponent = 2 * (pulls[0] * slope[0] + pulls[1] * slope[1])
         exponent += size * (_BETWEEN**2 * (slope**2).sum(axis=0) - information)
-        return exponent / (2 * widened) - np.log(widened)
+        usual, smaller = exponent / (2 * widened) - np.log(widened)
+        errors = np.logaddexp(self._alike[0], self.of_pair(wander) + np.log(_MICROLENSED))
+        usual = usual + errors.reshape(len(RATIOS), -1, 1)
+        return np.logaddexp(errors, self._alike[1]), np.logaddexp(usual, smaller + self._alike[1])
+
+
+def _both_axes(light: Light, flux: Unlensed) -> Rows:
+    along, across = (each.rows for each in light.channels[:2])
+    cells, values = flux.grid.cells(along.time), np.column_stack([along.value, across.value])
+    rows = replace(along, value=values, group=0 * cells, covariates={"jitter": along["jitter"]})
+    return rows.binned(cells, np.asarray(cells * flux.grid.step))
 
 
 @compiled

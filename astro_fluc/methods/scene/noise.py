@@ -13,14 +13,14 @@ from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.rows import Floats, Rows, median
 from astro_fluc.methods.scene.priors import LogNormal
 
-# Rows share errors that last a night, a week and some years, as ZTF's real positions do. These are
+# Rows share errors that last a night, some days and a year, as ZTF's real positions do. These are
 # the rates per day, and the shares of the variance for the centroid and for the moments.
 SHARED_RATES, SHARED_PARTS = (
-    np.array([NIGHTLY, 1 / 7, 1 / 1500]),
-    np.array([[0.2, 0.2, 0.6], [0.9, 0.1, 0.0]]),
+    np.array([NIGHTLY, 1 / 4, 1 / 400]),
+    np.array([[0.1, 0.2, 0.7], [0.9, 0.1, 0.0]]),
 )
 SHARED = LogNormal(0.3, 1.3)  # Their rms over the error of a single row.
-SHARED_SIZES = np.array([0.08, 0.2, 0.5, 1.2, 3.0, 8.0, 25.0])
+SHARED_SIZES = 0.08 * 2.6 ** np.arange(7)
 
 # The median of this many rows on each side stands for a row's true value. That median follows any
 # motion, and adds an eighth to the variance of the distance from it.
@@ -80,8 +80,17 @@ def shared_size(terms: Terms, rows: Rows, number: int) -> float:
     """The typical rms of those errors, given these rows. It includes any motion that is real."""
     variances = SHARED_SIZES[:, None] ** 2 * SHARED_PARTS[min(number, 1)]
     fits = [Covariance(terms, x, rows.error**2, rows.value) for x in variances]
-    heights = [each.log_likelihood for each in fits] + np.log(SHARED.chances(SHARED_SIZES))
-    return float(np.exp(np.average(np.log(SHARED_SIZES), weights=np.exp(heights - heights.max()))))
+    return likeliest_size(
+        [each.log_likelihood for each in fits] + np.log(SHARED.chances(SHARED_SIZES))
+    )
+
+
+def likeliest_size(heights: Floats) -> float:
+    """The peak of a log probability that is known at `SHARED_SIZES`, by a parabola."""
+    top = min(max(int(heights.argmax()), 1), len(heights) - 2)
+    below, middle, above = heights[top - 1 : top + 2]
+    step = (above - below) / max(2 * (2 * middle - below - above), np.finfo(np.float32).tiny)
+    return float(SHARED_SIZES[top] * (SHARED_SIZES[1] / SHARED_SIZES[0]) ** min(max(step, -1), 1))
 
 
 @compiled

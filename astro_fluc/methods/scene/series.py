@@ -91,7 +91,7 @@ def gather(flux: LogFlux, width: float, light: Light | None = None) -> Measureme
         rows = replace(rows, group=0 * rows.group).binned(epoch[own], epochs[epoch[own]])
         return replace(rows, group=rows.group + place).adding(channel=rows.group + min(place, 3))
 
-    rows = binned(replace(flux.rows, covariates={}), np.arange(len(time)), 0)
+    rows = binned(flux.rows, np.arange(len(time)), 0)
     if light is None:
         series = Series(rows, Terms.at(rows.time, np.empty(0)))
         return Measurements(series, flux.logarithm, *np.empty((3, 0)))
@@ -100,9 +100,17 @@ def gather(flux: LogFlux, width: float, light: Light | None = None) -> Measureme
     nightly = NIGHTLY_FLUX * median(light.placed.rows["whole"] / flux.logarithm.height)
     rows = replace(rows, error=np.hypot(rows.error, nightly * light.placed.is_difference))
     zeros = np.zeros(len(rows))
-    rows = rows.adding(design=zeros[:, None] + light.flux, jitter=zeros, pattern=zeros)
+    rows = rows.adding(
+        design=zeros[:, None] + light.flux, jitter=zeros, pattern=zeros, offset=zeros
+    )
+    fluxes = rows
     for place, channel in enumerate(light.channels, start=1):
-        rows = rows.appended(binned(_per_flux(channel, flux), channel.rows["row"], place))
+        sums = binned(_per_flux(channel, light, flux), channel.rows["row"], place)
+        # The fit has taken out each row's own variation, and the bin's is put back. The sums follow
+        # that, and not its logarithm, so the difference is an offset.
+        smooth = fluxes["smooth"][np.searchsorted(fluxes.time, sums.time)]
+        sums = replace(sums, value=sums.value + sums["varying"] * sums["pattern"])
+        rows = rows.appended(sums.adding(smooth=smooth, offset=sums["varying"] - smooth))
     rows = rows.take(np.argsort(rows.time, kind="stable"))
     loadings, rates, amplitudes, scaled = map(
         np.array, zip(*_nuisances(rows, flux, light), strict=True)
@@ -115,29 +123,23 @@ def _nuisances(
     rows: Rows, flux: LogFlux, light: Light
 ) -> Iterator[tuple[Floats, float, float, int]]:
     """Each one's loadings, rate and variance; and its channel, if it is a shared error."""
-    smooth, weights = (
-        np.interp(rows.time, flux.rows.time, flux.rows["smooth"]),
-        light.placed.expected,
-    )
+    smooth, weights = rows["smooth"], light.placed.expected
     for place, channel in enumerate(light.channels, start=1):
         own, slope = 1.0 * (rows.group == place), false_slope(light.placed) ** 2
-        yield own, 0.0, (_FREE * np.std(rows.value[rows.group == place])) ** 2, 0
+        yield own * np.exp(-smooth), 0.0, (_FREE * np.std(rows.value[rows.group == place])) ** 2, 0
         if channel.number:
             extent = median((weights.moments - weights.psf)[:, :2].sum(axis=1))
             slope += (PSF_ERROR * median(weights.psf[:, 0])) ** 2 + (_ELONGATED * extent) ** 2
         else:
             for rate, share in zip(noise.SHARED_RATES[1:], noise.SHARED_PARTS[0, 1:], strict=True):
                 yield own * rows["jitter"], rate, share, place
-        yield own * smooth, 0.0, slope, 0
+        yield own * (smooth + rows["offset"]), 0.0, slope, 0
     # The flux is never quite that of the light which varies, whose pattern then errs with it.
     yield rows["pattern"], _MISMATCH_RATE, (_MISMATCH * flux.unlensed.scale) ** 2, 0
 
 
-def _per_flux(channel: Channel, flux: LogFlux) -> Rows:
-    """The sums over the flux, with the variation that bands share in place of the row's own."""
-    rows, own = channel.rows, channel.rows["row"]
-    height = flux.logarithm.height[own]
-    value = rows.value / height + flux.rows["smooth"][own] * rows["pattern"]
-    return replace(rows, value=value, error=rows.error / height).adding(
-        jitter=rows["jitter"] / height
-    )
+def _per_flux(channel: Channel, light: Light, flux: LogFlux) -> Rows:
+    rows, height = channel.rows, flux.logarithm.height[channel.rows["row"]]
+    rows = replace(rows, value=rows.value / height, error=rows.error / height)
+    varying = light.placed.rows["varying"][rows["row"]]
+    return rows.adding(jitter=rows["jitter"] / height, varying=varying / height)

@@ -29,7 +29,9 @@ from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.rows import Astrometry, Floats, Photometry, Rows, median
 from astro_fluc.methods.scene import noise
 
-Sums = Callable[[Weights], Floats]  # It gives each row's sums for a rough model of its light.
+# A rough model of the light gives each row's sums. Their last axis is for the usual light, and for
+# a unit of the light that varies.
+Sums = Callable[[Weights], Floats]
 
 # The sums that are compared, in three sets whose members share their errors: the centroid's, east
 # and north; the size, ee + nn; and the two components of the ellipticity, ee - nn and 2 en.
@@ -38,19 +40,26 @@ SETS = (
     np.array([[0, 0, 0, 0, 0, 1.0, 1, 0]]),
     np.array([[0, 0, 0, 0, 0, 1.0, -1, 0], [0, 0, 0, 0, 0, 0, 0, 2]]),
 )
-_ZTF_PSF = 1.3  # ZTF's real pairs respond to the seeing as if it were this many times the stated.
+# A stated seeing may be the true FWHM, or that of a Gaussian with the PSF's moments, which is 9%
+# larger; so we take it as midway. ZTF's real pairs respond as if it were far larger than stated.
+_USUAL_PSF, _ZTF_PSF = 0.95, 1.35
 _MOST_REPEATS = 0.25  # Rounding to twice the noise makes this share of rows equal the one before.
 _STEEPEST = 2.0  # The noise is taken to grow no more beyond this tangent of the zenith distance.
 _FURTHEST = 0.7  # Beyond this many of the PSF's sigmas, a centroid's sums would fall again.
 _NARROWEST = 0.3  # The expected moments keep at least this share of the PSF's, in any direction.
-_OVERSHOOT = 1.2  # A blend is wider than a point, so its weights must move further to centre it.
+_OVERSHOOT = 1.3  # A blend is wider than a point, so its weights must move further to centre it.
+_LEAST_CAUGHT = 0.3  # A point that the PSF catches less of says little about its own flux.
+# Where the flux moves the weights, the sums are good to this share of that distance. They soon say
+# nothing once more than the second share of the light is new, as in a supernova or a flare.
+_NONLINEAR, _FLARING = 0.25, 0.45
 _FAINTEST = 0.05  # A row has at least this share of its band's usual light.
 
 
 class Placed(NamedTuple):
     """A light curve's rows, with the weights that were ``measured`` and those ``expected``.
 
-    ``known`` has a column for each of `SETS`. The rows' covariates are in the flux's unit:
+    ``known`` has a column for each of `SETS`, and ``doubts`` has the error of this
+    treatment in each row's centroid and moments. The rows' covariates are in the flux's unit:
 
     whole
         The usual flux of all the light in the row's band.
@@ -67,6 +76,7 @@ class Placed(NamedTuple):
     measured: Weights
     expected: Weights
     known: np.ndarray
+    doubts: Floats
     freedom: float
     is_difference: bool
     has_scale: bool
@@ -90,28 +100,37 @@ class Placed(NamedTuple):
         moved = weights._replace(centroid=weights.centroid - centre)
         if len(moments):
             moved = moved._replace(middle=weights.middle - centre)
-        return respond(moved, np.zeros((1, 2)), size)[..., 0]
+        return respond(moved, np.zeros((1, 2)), size) * [1.0, 0.0]
 
-    def centred(self, sums: Sums) -> "Placed":
-        """The same, with the moments' weights where this light would centre them."""
-        if not len(self.expected.moments):
-            return self
-        measured, expected = self.measured, self.expected
-        for _ in range(2):
-            found = sums(expected)
+    def following(self, sums: Sums) -> "Placed":
+        """The same, with the moments' centres and the varying flux that this light implies."""
+        rows, measured, expected = self.rows, self.measured, self.expected
+        parts = sums(expected)
+        if not self.is_difference:
+            # A PSF catches less of a point as the weights move off it, so the flux is not linear.
+            usual, caught = parts[:, FLUX].T
+            needed = (rows["seen"] - rows["whole"] * usual) / np.maximum(caught, _LEAST_CAUGHT)
+            bands, change = nuisance.indicators(rows.band, nuisance.MOST_BANDS), _change(rows)
+            smooth = rows["varying"][:, None] * np.column_stack([bands, change, change**2])
+            fit = np.linalg.lstsq(np.hstack([smooth, bands]), needed - rows["varying"], rcond=None)[
+                0
+            ]
+            rows = rows.adding(varying=rows["varying"] + smooth @ fit[: smooth.shape[1]])
+        if len(expected.moments):
+            found = _total(rows, parts)
             step = _OVERSHOOT * found[:, MIDDLE] / found[:, :1]
             measured, expected = (x._replace(middle=x.middle + step) for x in (measured, expected))
-        return self._replace(measured=measured, expected=expected)
+        return self._replace(rows=rows, measured=measured, expected=expected)
 
     def compared(self, sums: Sums, fitted: Sequence[Floats | float] = (0.0,) * 3) -> list[Rows]:
         """For each of `SETS` that the rows have, its sums at the expected weights (columns).
 
-        The covariates ``row`` and ``jitter`` are the place among all rows, and the error that a
-        typical row would have with this one's light. The errors are measured about the ``fitted``
-        sums.
+        The errors are measured about the ``fitted`` sums. The covariates are the ``row`` among all,
+        and the ``jitter``, which is the error that a typical row would have with this one's light.
         """
-        rows, expected = self.rows, sums(self.expected)
-        change = (expected - sums(self.measured)) * (rows["seen"] / expected[:, FLUX])[:, None]
+        rows = self.rows
+        expected, measured = (_total(rows, sums(x)) for x in (self.expected, self.measured))
+        change = (expected - measured) * (rows["seen"] / expected[:, FLUX])[:, None]
         found = []
         for number, mixture in enumerate(SETS):
             if not len(own := np.flatnonzero(self.known[:, number])):
@@ -122,9 +141,10 @@ class Placed(NamedTuple):
             known = fitted[number] / whole[:, None]
             value, error = noise.tamed(value - known, stated, self._conditions(stated, own))
             value += known
-            error /= np.sqrt(self.freedom)
+            typical = median(error) / np.sqrt(self.freedom)
+            error = np.hypot(error / np.sqrt(self.freedom), self.doubts[own, min(number, 1)])
             columns = rows.time[own], value * whole[:, None], error * whole, rows.band[own]
-            covariates = {"row": own, "jitter": median(error) * whole}
+            covariates = {"row": own, "jitter": typical * whole}
             found.append(Rows(*columns, rows.group[own], covariates=covariates))
         return found
 
@@ -188,7 +208,9 @@ def place(
         expected = Weights(psf, centroid, centroid, typical)
         moments = np.where(known[:, 1:2], moments, typical)
         measured = Weights(psf, measured.centroid, measured.centroid, moments)
-    return Placed(rows, measured, expected, known, freedom, is_difference, has_scale)
+    return Placed(
+        rows, measured, expected, known, _doubts(rows, expected), freedom, is_difference, has_scale
+    )
 
 
 def usable(astrometry: Astrometry | None) -> Astrometry:
@@ -236,6 +258,25 @@ def _with_light(rows: Photometry, raw: Floats, smooth: Floats) -> tuple[Photomet
     return rows.adding(**covariates), has_scale
 
 
+def _doubts(rows: Rows, expected: Weights) -> Floats:
+    change, excess = _change(rows), expected.moments - expected.psf[: len(expected.moments)]
+    centred = change - change.mean()
+    slopes = [np.linalg.norm(centred[: len(x)] @ x) for x in (expected.centroid, excess)]
+    share = _NONLINEAR + (change / _FLARING) ** 4
+    return np.outer(share * np.abs(change * rows["seen"]) / rows["whole"], slopes) / (
+        centred @ centred or 1.0
+    )
+
+
+def _change(rows: Rows) -> Floats:
+    """The share of a row's light that is new. A blend's centroid moves in step with it."""
+    return rows["varying"] / (rows["whole"] + rows["varying"])
+
+
+def _total(rows: Rows, parts: Floats) -> Floats:
+    return parts[..., 0] + (rows["varying"] / rows["whole"])[:, None] * parts[..., 1]
+
+
 def _psf(rows: Photometry) -> Floats:
     """Each row's PSF: as stated, or from its seeing, or like the others', or else ideal."""
     stated = rows.covariates.get("seeing", np.full(len(rows), np.nan))
@@ -255,12 +296,12 @@ def is_ztf(rows: Photometry) -> bool:
 
 def psf_scale(rows: Photometry) -> float:
     """The seeing that a pair responds to, over the stated one."""
-    return _ZTF_PSF if is_ztf(rows) else 1.0
+    return _ZTF_PSF if is_ztf(rows) else _USUAL_PSF
 
 
 def _trends(rows: Rows) -> Floats:
     """What a blend's centroid and moments follow, with the most important first."""
-    departure, change = rows["departure"], rows["varying"] / rows["whole"]
+    departure, change = rows["departure"], _change(rows)
     groups = nuisance.indicators(rows.group, nuisance.MOST_GROUPS)[:, 1:]
     first = np.column_stack([np.ones(len(rows)), departure, change, groups, departure**2])
     design = np.column_stack([first, rows["refraction"]])
