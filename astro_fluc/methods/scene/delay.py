@@ -28,6 +28,7 @@ _TYPICAL_SEPARATIONS = np.array([0.67, 1.0, 1.33])  # ``sensitivity`` counts len
 # Half the lenses injected into real ZTF quasars are recovered at this ratio of signal to noise. Its
 # logarithm has a width, since a new source varies more or less than the one that was seen.
 _HALF_RECOVERED, _RECOVERY_WIDTH = 7.0, 0.85
+_SCRAMBLED = 1.5  # Real quasars' fluxes seldom scatter by more than this many error bars.
 
 
 class Measured(NamedTuple):
@@ -75,11 +76,16 @@ def measure(kinds: Kinds, shortest: float) -> Measured:
 
 
 def sensitivity(kinds: Kinds) -> float:
-    """The chance of recovering a typical lens, from how far its echo and motion would stand out."""
+    """The chance of recovering a typical lens, from how far its echo and motion would stand out.
+
+    It is NaN if an unknown seeing may have scrambled the flux, of which the templates are made.
+    Equal images do that without moving the centroid, so a flux that is too noisy is enough.
+    """
     motion, flux = kinds.look.motion, kinds.flux
     assert motion is not None
-    if kinds.follows_seeing:  # The templates are of a flux that the seeing has scrambled.
-        return flux.sensitivity
+    is_noisy = flux.unlensed.noise_over_errors > _SCRAMBLED
+    if kinds.follows_seeing or (is_noisy and not kinds.look.light.placed.has_seeing):
+        return np.nan
     typical = TYPICAL_RATIOS[0] < RATIOS
     positions = [
         np.interp(flux.delays, motion.delays, x) for x in motion.information[0, 0, typical, 0]

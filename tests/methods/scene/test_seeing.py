@@ -54,8 +54,6 @@ def test_without_the_seeing_it_is_mostly_lost_and_a_flag_says_why(lenses):
     blind = [detect(without_seeing(each)) for each in lenses[:4]]
     assert sum(is_at(each, 40) for each in blind) <= 1
     assert all("follows_seeing" in codes(each) for each in blind)
-    flux_alone = LensedFluctuation(without_seeing(lenses[0])).detect("likelihood")
-    assert blind[0].summary["sensitivity"][0] <= flux_alone.summary["sensitivity"][0]
 
 
 def test_a_point_is_not_said_to_follow_the_seeing(pipeline):
