@@ -279,8 +279,9 @@ class LensedFluctuation:
     ) -> QTable:
         """Check whether a candidate holds in each part of its data, and in a full fit.
 
-        The search is repeated in each band, without each season, in nightly bins, and in good and
-        bad seeing. A part fails only if a lens would have shown there. See :doc:`/vetting`.
+        The best lens, with or without a measured delay, is compared with each mimic in each band,
+        without each season, with one row a night, and in good and bad seeing. A part fails only if
+        a lens would have shown there. See :doc:`/vetting`.
 
         Parameters
         ----------
@@ -289,7 +290,7 @@ class LensedFluctuation:
         min_delay, max_delay : `~astropy.units.Quantity`, optional
             The range of absolute delays, as for `detect`.
         fit : bool, optional
-            Run the full fit too, which takes most of the time.
+            Run the full fit too if a delay was measured, which takes most of the time.
         rng : int or `~numpy.random.Generator`, optional
             The seed or generator of the null curves and of the fit.
 
@@ -298,9 +299,10 @@ class LensedFluctuation:
         `~astropy.table.QTable`
             A row for all the data, one for each ``check``, and last the conclusion. A check's
             ``result`` is "holds", "fails", "inconclusive" or "not run", and ``note`` says why.
-            ``evidence`` is the log Bayes factor at the candidate's delay, and ``needed`` the least
-            that a lens would leave. ``n_epochs``, ``delay``, ``fap`` and ``sensitivity`` are the
-            part's own.
+            ``evidence`` is the log likelihood ratio of the lens over its closest ``rival``, and
+            ``needed`` the least that a lens would leave. A part's ``sensitivity`` is the chance
+            that this lens would hold there. Only all the data and the fit have a ``delay``, and
+            only all the data a ``fap``.
 
         See Also
         --------
@@ -380,6 +382,10 @@ class LensedFluctuation:
             A row for each ``kind``: "single", "neighbour" (a steady star or galaxy), "pair" (two
             unrelated quasars) and "lens". ``log_evidence`` is the logarithm of the Bayes factor
             against "single", and ``probability`` follows from it and the ``prior``.
+            ``separation``, ``position_angle`` (east of north) and ``mu`` (the flux ratio) place the
+            fainter point from the brighter, if the object is of that kind. Each has a standard
+            error, such as ``separation_err``. They are masked for a single or a host galaxy, and
+            where the data cannot show them.
             ``meta["untested"]`` says what the data could not show, and ``meta["flags"]`` gives any
             reasons for caution.
 
@@ -419,6 +425,33 @@ class LensedFluctuation:
         columns = detector.sensitivity_map(self._photometry, days, ratios)
         random_generator(rng)
         return make_table(columns, [{**self._prepared.settings, "rng": recorded_seed(rng)}])
+
+    def plot_scene(self, prior: Mapping[str, float] | None = None, figure: Any = None) -> Any:
+        """Draw what the probability of a lens rests on; see :ref:`show-why`.
+
+        The figure has the scene on the sky and the evidence. Below are the flux, the centroid and
+        the moments, beside what a lens and one varying point predict.
+
+        Parameters
+        ----------
+        prior : dict, optional
+            As for `classify`.
+        figure : `~matplotlib.figure.Figure`, optional
+            Where to draw, after clearing it. By default a new figure is made.
+
+        Returns
+        -------
+        `~matplotlib.figure.Figure`
+            The figure drawn on.
+
+        Raises
+        ------
+        ~astro_fluc.exceptions.DataError
+            If the light curve has no measured positions, or no model describes it.
+        """
+        from astro_fluc.plotting.scene import plot_scene  # matplotlib is slow to import.
+
+        return plot_scene(self._prepared, prior, figure)
 
     def plot_seeing(self, axes: Any = None) -> Any:
         """Draw the flux and the position against the seeing, with each band's fitted response.

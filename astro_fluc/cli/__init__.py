@@ -10,10 +10,10 @@ from typing import Any, NoReturn
 from astropy.units import UnitsError
 
 from astro_fluc._version import __version__
-from astro_fluc.cli import demo, detect, download, fit, search, simulate
+from astro_fluc.cli import demo, detect, download, fit, search, simulate, vet
 from astro_fluc.exceptions import DataWarning
 
-SUBCOMMANDS = [demo, download, detect, fit, simulate, search]
+SUBCOMMANDS = [demo, download, detect, vet, fit, simulate, search]
 _INTERRUPTED, _PIPE_CLOSED = 130, 141  # A shell gives these statuses for SIGINT and SIGPIPE.
 
 

@@ -1,7 +1,8 @@
 """The opening sentence: what was found, and how far to trust it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from math import isnan
+from typing import Any
 
 from astro_fluc.methods.detection import MOST_TRUSTED_FIRST
 from astro_fluc.methods.flux.false_alarms import SMALLEST_FAP
@@ -10,22 +11,68 @@ from astro_fluc.methods.paper.counting import SMALLEST_COUNTED_FAP
 
 _QUASARS_PER_LENS = 1000  # About one quasar in so many is lensed.
 _SUREST = 0.999  # No model is right often enough for a probability to be shown as 1.
+_LIKELY = 0.5  # Follow-up is advised only above this p_lens, so no other kind is then likelier.
+_MIMICS = {
+    "single": "one point",
+    "neighbour": "one varying point beside a star or a galaxy",
+    "pair": "a pair of unrelated quasars",
+}
+_GEOMETRY = {
+    "separation": "separation {separation:.2f} +/- {separation_err:.2f} arcsec",
+    "position_angle": "position angle {position_angle:.0f} +/- {position_angle_err:.0f} deg",
+    "mu": "flux ratio {mu:.2f} +/- {mu_err:.2f}",
+}
 
 
-def conclusion(outcomes: Sequence[Outcome]) -> str:
-    """One sentence for all the methods; the most trustworthy one speaks."""
+def conclusion(outcomes: Sequence[Outcome], kinds: Mapping[str, Any] | None = None) -> str:
+    """One sentence for all the methods. The most trustworthy one speaks, within the ``kinds``."""
     lead = min(outcomes, key=_rank)
-    sentence = _nothing_found(lead, outcomes) if lead.verdict == "none" else _found(lead)
+    chances = dict(zip(kinds["kind"], kinds["probability"], strict=True)) if kinds else {}
+    mimic = max(_MIMICS, key=lambda kind: chances.get(kind, 0.0))
+    if kinds and chances["lens"] > _LIKELY:
+        sentence = _likely_lens(lead, kinds)
+    elif lead.verdict == "none":
+        sentence = _nothing_found(lead, outcomes)
+        sentence += f". It is probably {_MIMICS[mimic]}" if chances.get(mimic, 0) > _LIKELY else ""
+    elif kinds:
+        sentence = (
+            f"{_finding(lead)}, but the probability of a lens is only "
+            f"{_probability(chances['lens'])}, and that of {_MIMICS[mimic]} is "
+            f"{_probability(chances[mimic])}"
+        )
+    else:
+        sentence = _found(lead)
     return f"{sentence}{' (mind the cautions below)' if lead.flags else ''}."
 
 
-def kinds_line(outcome: Outcome) -> str:
+def kinds_line(kinds: Mapping[str, Any]) -> str:
     """What the object is likely to be, the most probable kind first; empty if it was not asked."""
-    if not outcome.kinds:
+    if not kinds:
         return ""
-    chances = sorted(zip(outcome.kinds["probability"], outcome.kinds["kind"], strict=True))
+    chances = sorted(zip(kinds["probability"], kinds["kind"], strict=True))
     listed = ", ".join(f"{kind} {_probability(chance)}" for chance, kind in reversed(chances))
     return f"The probability of each kind, with or without a measured delay: {listed}."
+
+
+def reasons_line(outcome: Outcome) -> str:
+    """Where the centroid method's evidence for a lens comes from; empty for other methods."""
+    if outcome.method != "centroid" or outcome.fits.objection:
+        return ""
+    return (
+        "The log evidence is {extent:+z.1f} for two varying points against one, {together:+z.1f} "
+        "for their varying together against a pair, and {delay:+z.1f} for the best delay against "
+        "none."
+    ).format_map(outcome.fits.weighed.reasons)
+
+
+def _likely_lens(lead: Outcome, kinds: Mapping[str, Any]) -> str:
+    lens = {name: column[list(kinds["kind"]).index("lens")] for name, column in kinds.items()}
+    known = [text.format_map(lens) for name, text in _GEOMETRY.items() if not isnan(lens[name])]
+    finding = "The data do not fix a delay, but this is probably a lens"
+    return (
+        f"{finding if lead.verdict == 'none' else _finding(lead)}, which is worth following up: "
+        + ", ".join([f"p_lens {_probability(lens['probability'])}", *known])
+    )
 
 
 def _probability(chance: float) -> str:
@@ -40,11 +87,15 @@ def _rank(outcome: Outcome) -> tuple[bool, int]:
     return silent, MOST_TRUSTED_FIRST.index(outcome.method)
 
 
-def _found(lead: Outcome) -> str:
+def _finding(lead: Outcome) -> str:
     kind = "quad" if lead.n_images == 4 else "lens"
-    finding = (
+    return (
         f"The {lead.method} method finds a {lead.verdict} {kind} candidate at {lead.delay:.1f} days"
     )
+
+
+def _found(lead: Outcome) -> str:
+    finding = _finding(lead)
     if isnan(lead.fap):
         return (
             f"{finding}, but its rules give no false-alarm probability and also pass some "

@@ -81,4 +81,4 @@ def _show_a_surveys_lens(args: Namespace) -> None:
         f"{GEOMETRY['separation']} at {GEOMETRY['position_angle']:.0f}.\n"
         "The likelihood has the flux alone, and the centroid method the positions too.\n"
     )
-    print(as_text(summary_table(outcomes)), kinds_line(outcomes[0]), sep="\n\n")
+    print(as_text(summary_table(outcomes)), kinds_line(outcomes[0].kinds), sep="\n\n")

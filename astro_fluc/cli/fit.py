@@ -66,7 +66,7 @@ def run(args: Namespace) -> None:
         from astro_fluc.plotting.fit import make_room  # matplotlib is slow to import.
         from astro_fluc.plotting.style import new_figure
 
-        figure = fit.plot(new_figure(1, window=False)[0])
+        figure = fit.plot(new_figure(1, window=False))
         make_room(figure)
         write_figure(figure, args.plot, args.overwrite)
     print(heading, fit, sep="\n\n")

@@ -3,16 +3,17 @@
 import warnings
 from argparse import ArgumentParser, Namespace
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from astro_fluc.cli.conclusion import conclusion, kinds_line
+from astro_fluc.cli.conclusion import conclusion, kinds_line, reasons_line
 from astro_fluc.cli.options import add_method_options, method_options
 from astro_fluc.exceptions import DataError, DataWarning, PositionError
 from astro_fluc.io.output import atomic_path, check_writable, table_format, write_table
 from astro_fluc.lightcurve import Prepared
 from astro_fluc.methods.detection import METHODS, MOST_TRUSTED_FIRST, check_request
+from astro_fluc.methods.detector import classify
 from astro_fluc.methods.outcome import Outcome
 from astro_fluc.results import Detection, as_text, summary_table
 from astro_fluc.results.detection import run_detection
@@ -85,8 +86,25 @@ def report(prepared: Prepared, args: Namespace, heading: str = "", about: str = 
         write_figure(report_figure(outcomes, prepared), args.plot, args.overwrite)
     order = np.argsort([MOST_TRUSTED_FIRST.index(outcome.method) for outcome in outcomes])
     shown = as_text(summary[order]), *(results[index] for index in order)
-    opening = heading, conclusion(outcomes), *map(kinds_line, outcomes), about, left_out
+    kinds = next((each.kinds for each in outcomes if each.kinds), {}) or _kinds(prepared, outcomes)
+    why = " ".join(filter(None, [kinds_line(kinds), *map(reasons_line, outcomes)]))
+    opening = heading, conclusion(outcomes, kinds), why, about, left_out
     print(*filter(None, opening), *shown, sep="\n\n")
+
+
+def _kinds(prepared: Prepared, outcomes: list[Outcome]) -> dict[str, Any]:
+    """The kinds of a candidate that the centroid method has not seen, if they can be told apart.
+
+    Without positions, only the seeing can speak against the flux's echo.
+    """
+    if all(each.verdict == "none" for each in outcomes):
+        return {}
+    try:
+        found = classify(prepared.photometry, None)
+    except DataError:
+        return {}
+    likeliest = found.columns["kind"][found.columns["probability"].argmax()]
+    return found.columns if found.has_positions or likeliest in ("neighbour", "pair") else {}
 
 
 def _methods(args: Namespace) -> list[str]:

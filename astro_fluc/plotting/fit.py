@@ -65,7 +65,7 @@ def plot_fit(
     n_centroids = len(directions(found)) if posterior.has_positions else 0
     heights = [1.0] * (2 + n_centroids) + [_RESIDUALS_HEIGHT] * bool(n_centroids)
     if figure is None:
-        figure = new_figure(len(heights) + n_rows, window=True)[0]
+        figure = new_figure(len(heights) + n_rows, window=True)
     figure.clear()
     grid = figure.add_gridspec(len(heights) + n_rows, 1, height_ratios=heights + [1.0] * n_rows)
     panels = figure.add_subplot(grid[0]), figure.add_subplot(grid[1])

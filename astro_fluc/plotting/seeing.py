@@ -51,9 +51,9 @@ def plot_seeing(prepared: Prepared, axes: Any = None) -> Any:
     if kinds.look.motion:
         panels.append(_position(kinds.look.light.placed))
     if axes is None:
-        figure, given = new_figure(len(panels), window=True)
+        figure = new_figure(len(panels), window=True)
+        given = list(axes := figure.subplots(len(panels), squeeze=False)[:, 0])
         figure.align_ylabels()
-        axes = np.array(given)
     for each, panel in zip(given, panels, strict=False):
         _draw(each, panel, prepared)
     for each in given[len(panels) :]:

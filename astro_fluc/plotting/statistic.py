@@ -64,8 +64,6 @@ def _explain_shift(axes: Axes, outcome: Outcome, delays: Floats, heights: Floats
     if abs(summit - outcome.delay) <= _VISIBLE_SHIFT * np.ptp(delays):
         return
     note = f"The curve is highest at {summit:.0f} days, but the best delay is a posterior median."
-    if outcome.method == "centroid":
-        note += "\nThat posterior comes from a fuller model than this fast curve does."
     below: dict[str, Any] = {"xycoords": axes.xaxis.label, "textcoords": "offset points"}
     axes.annotate(note, (0.5, 0), (0, -3), ha="center", va="top", fontsize="small", **below)
 

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 
 from astro_fluc.methods.rows import Floats
 
 WIDTH, PANEL_HEIGHT = 7.5, 2.3  # In inches. A figure is as wide as a journal's page.
 # Names come from users' files, so a $ or a _ in one is no markup.
 PLAIN_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
-HIGHLIGHT = "#c2185b"
+HIGHLIGHT, ONE_POINT = "#c2185b", "#0072b2"
 
 # The colours are from Okabe and Ito's and Tol's palettes, which colour-blind readers tell apart.
 _BANDS_OF_COLOUR = {
@@ -32,16 +32,20 @@ _LONGEST_NAME = 70  # This many characters fit across a figure.
 _GAP_DAYS, _GAP_CADENCES = 30.0, 5  # A gap is longer than both, as a seasonal one is.
 
 
-def new_figure(panels: int, *, window: bool) -> tuple[Figure, list[Axes]]:
-    """A column of axes. Without a ``window`` pyplot is left alone, and no display is needed."""
+def new_figure(panels: int, *, window: bool) -> Figure:
+    """Room for a column of panels. Without a ``window`` pyplot is left alone, as is any display."""
     options: dict[str, Any] = {"figsize": (WIDTH, panels * PANEL_HEIGHT), "layout": "constrained"}
     if window:
         import matplotlib.pyplot as plt  # Importing pyplot may start a window system.
 
-        figure = plt.figure(**options)
-    else:
-        figure = Figure(**options)
-    return figure, list(figure.subplots(panels, squeeze=False)[:, 0])
+        return plt.figure(**options)
+    return Figure(**options)
+
+
+def split(figure: Figure | SubFigure, heights: list[int]) -> list[SubFigure]:
+    """Parts of a figure, one above the other, that each line up their own panels."""
+    grid = figure.add_gridspec(len(heights), height_ratios=heights)
+    return [figure.add_subfigure(grid[row]) for row in range(len(heights))]
 
 
 def band_colours(names: Sequence[str]) -> list[str]:

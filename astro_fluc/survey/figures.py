@@ -2,6 +2,8 @@
 
 import os
 import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,7 +14,7 @@ from astro_fluc.exceptions import DataWarning
 from astro_fluc.io.output import atomic_path, make_folder
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.survey.overview import plot_survey
-from astro_fluc.survey.shortlist import Candidate, Shortlist
+from astro_fluc.survey.shortlist import Candidate
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,7 +25,7 @@ _LONGEST_ID, _LONGEST_FLAG = 80, 100  # In a title, more characters would run of
 
 
 def candidate_figure(candidate: Candidate) -> "Figure":
-    """The light curve above the method's statistic, without a title."""
+    """The light curve above what the method found, without a title."""
     from astro_fluc.plotting import report_figure
 
     return report_figure([candidate.outcome], replace(candidate.prepared, name=""))
@@ -46,19 +48,18 @@ class Plots:
         """The files in the folder that have the name of one of our figures."""
         return sorted([*self.folder.glob(_OVERVIEW), *self.folder.glob("candidate_*.png")])
 
-    def write(self, results: Table, shortlist: Shortlist, overwrite: bool) -> None:
-        """Write the figures. They are named by rank, so that no identifier reaches a path."""
+    @contextmanager
+    def writing(self, results: Table, overwrite: bool) -> Iterator[Callable[[Candidate], None]]:
+        """Take each candidate. A figure is named by its rank, so no identifier reaches a path."""
         make_folder(self.folder)
         if overwrite:  # The old figures go first, so that a run that is stopped leaves no mixture.
             self._remove_ours(self.files())
-        written = {
-            self._save(_titled(each), f"candidate_{each.rank:03}.png", overwrite)
-            for each in shortlist.candidates("Drawing")
-        }
+        written: set[Path] = set()
+        yield lambda x: written.add(self._save(_titled(x), f"candidate_{x.rank:03}.png", overwrite))
         written.add(self._save(plot_survey(results), _OVERVIEW, overwrite))
         if left := self._remove_ours([path for path in self.files() if path not in written]):
             message = f"{self.folder} also holds {listed(left)}, which this search did not draw"
-            warnings.warn(message, DataWarning, stacklevel=3)
+            warnings.warn(message, DataWarning, stacklevel=6)
 
     def _save(self, figure: "Figure", name: str, overwrite: bool) -> Path:
         with atomic_path(self.folder / name, overwrite, again=True) as scratch:

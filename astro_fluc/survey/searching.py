@@ -211,8 +211,8 @@ def search(
             if table_path:
                 write_results(table, table_path, overwrite, again=resumed)
                 advice += f". The ranking is safe in {table_path}"
-            for view in views:
-                view.write(table, shortlist, overwrite)
+            if views:
+                shortlist.show([view.writing(table, overwrite) for view in views])
         except OSError as error:
             raise explained(error, after=advice) from error
         if saved:

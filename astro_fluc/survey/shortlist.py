@@ -1,6 +1,7 @@
 """The best objects of a search, kept so that they can be looked at more closely."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, ExitStack
 from typing import NamedTuple
 
 from astro_fluc.lightcurve import Prepared
@@ -37,14 +38,18 @@ class Shortlist:
         self._best.sort(key=lambda entry: rank_key(entry[0], self._rank_by))
         del self._best[self._size :]
 
-    def candidates(self, task: str) -> Iterator[Candidate]:
-        """Read and analyse each again, best first, under a bar that names the ``task``."""
+    def show(self, views: Sequence[AbstractContextManager[Callable[[Candidate], None]]]) -> None:
+        """Read and analyse each again, best first, and only once for all the open ``views``."""
         from astro_fluc.survey.progress import ProgressBar  # tqdm is slow to import.
 
-        with ProgressBar(len(self._best), self._progress, task) as bar:
+        with ExitStack() as stack:
+            adders = [stack.enter_context(view) for view in views]
+            bar = stack.enter_context(ProgressBar(len(self._best), self._progress, "Best objects"))
             for rank, (row, read, place) in enumerate(self._best, 1):
                 data = list(read())[place][1]
                 if isinstance(data, str):
                     raise ValueError(f"cannot show {row['id']!r}, which has changed: {data}")
-                yield Candidate(rank, row, *self._settings.detect(data))
+                candidate = Candidate(rank, row, *self._settings.detect(data))
+                for add in adders:
+                    add(candidate)
                 bar.update()

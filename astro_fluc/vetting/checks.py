@@ -1,7 +1,7 @@
 """Judge each part of the data, and a full fit, against what the whole claims."""
 
 import warnings
-from math import nan, sqrt
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,26 +10,30 @@ from astropy.table import QTable
 from astro_fluc.exceptions import ConvergenceWarning, DataError, PositionError
 from astro_fluc.io.sheet import floats
 from astro_fluc.lightcurve import Prepared
+from astro_fluc.methods.delays import is_right
 from astro_fluc.methods.detection import detect
+from astro_fluc.methods.flux.statistic import normal_cdf
 from astro_fluc.methods.outcome import Outcome
-from astro_fluc.methods.rows import Floats, Photometry
 from astro_fluc.results.fitting import run_fit
 from astro_fluc.results.tables import make_table
 from astro_fluc.units import plain_options
-from astro_fluc.vetting.parts import Part, parts
+from astro_fluc.vetting.evidence import Comparison, Predictor, compare, predictor
+from astro_fluc.vetting.parts import Part, bands, parts
 
-# Only these methods give the evidence at each delay, and say how much the data could show.
-METHODS = ("centroid", "likelihood")
+METHODS = ("centroid", "likelihood")  # Only these have a model whose likelihood can be split.
 HOLDS, FAILS, OPEN, SKIPPED = "holds", "fails", "inconclusive", "not run"
 _FIT = "full fit"
 _OTHER_DELAY = "another delay fits better here"
-_NO_CANDIDATE = "the whole light curve has no candidate"
 
-_SUPPORT = 3.0  # This much log evidence, or odds of 20 to 1, supports a delay.
-_SHORTFALL = 2.0  # A part fails if its evidence is so many standard deviations too low.
-_LEAST_UNSHARED = 0.1  # f (1 - f) is at least this: even all the data score anew when refitted.
-_BLIND = 0.1  # A part that would reveal fewer lenses than this cannot speak against one.
-_NEAR_DAYS, _NEAR_SHARE = 3.0, 0.1  # A delay within the larger of these is the same delay.
+_SUPPORT = 3.0  # This much log evidence, or odds of 20 to 1, supports a lens.
+_LEAST_SHARE = 0.25  # Less than this share of what a lens would leave is no support.
+# A part fails if its evidence is below this. Whatever its rows, a lens leaves so little with a
+# chance of at most exp(-6), by Markov's inequality. Rows that are too poor stay near zero.
+_NEEDED = -6.0
+# A vital part has most of the rows that the candidate was chosen on, so it needs more: this, or
+# else so many standard deviations below what a lens would leave.
+_NEEDED_IF_VITAL, _SHORTFALL = -2.0, 3.0
+_TOLERANCE = 0.1  # A delay within three days or this share is the same delay.
 _FIT_SAMPLES = 200  # So many samples weigh the posterior's modes to a few per cent.
 _EXCLUDED = 0.05  # The posterior probability below which a fit does not bear a delay out.
 
@@ -43,6 +47,7 @@ class Check(NamedTuple):
     delay: float = nan
     fap: float = nan
     sensitivity: float = nan
+    rival: str = ""
     evidence: float = nan
     needed: float = nan
     note: str = ""
@@ -56,150 +61,149 @@ def vet(
     *,
     fit: bool = True,
     rng: Any = 0,
-    **options: Any,
 ) -> QTable:
-    """Check a candidate in each part of its data and in a full fit; see :doc:`/vetting`.
-
-    Parameters
-    ----------
-    prepared : ``Prepared``
-        The clean light curve.
-    method : {"centroid", "likelihood"}, optional
-        By default the centroid method if the positions allow it, and otherwise the likelihood.
-    min_delay, max_delay : `~astropy.units.Quantity` or float, optional
-        The range of delays, as for ``detect``.
-    fit : bool, optional
-        Whether to run the full fit, which takes most of the time.
-    rng : int or `~numpy.random.Generator`, optional
-        The seed or generator of the null curves and of the fit.
-    **options
-        The method's other options.
-
-    Returns
-    -------
-    `~astropy.table.QTable`
-        A row for all the data, one for each check, and last the conclusion.
-    """
+    """Detect, and `check` what is found. See `LensedFluctuation.vet`."""
     if method not in (None, *METHODS):
         raise ValueError(f"vet needs the method {' or '.join(METHODS)}, not {method!r}")
-    options = plain_options(options | {"min_delay": min_delay, "max_delay": max_delay, "rng": rng})
-    whole = _detect_whole(prepared.photometry, method, options)
-    # A part's own default range might leave the candidate's delay out.
-    options |= {name: whole.settings[name] for name in ("min_delay", "max_delay")}
-    chosen = list(parts(prepared, whole.delay))
-    checks = [_in_part(part, whole, options) for part in chosen]
-    vital = {part.name for part in chosen if part.is_vital}
-    if fit and whole.verdict != "none":
-        checks.append(_in_fit(prepared, whole, rng))
-        vital.add(_FIT)
+    options = plain_options({"min_delay": min_delay, "max_delay": max_delay, "rng": rng})
+    try:
+        whole = detect(prepared.photometry, method or "centroid", **options)
+    except PositionError:
+        if method:
+            raise
+        whole = detect(prepared.photometry, "likelihood", **options)
+    return check(prepared, whole, fit=fit, rng=rng)
+
+
+def check(prepared: Prepared, whole: Outcome, *, fit: bool = True, rng: Any = 0) -> QTable:
+    """A row for all the data, one for each check of what was found there, and the conclusion."""
+    has_delay = whole.verdict != "none"
+    delay = whole.delay if has_delay else nan
+    rows = [
+        Check(
+            "all data", whole.verdict, len(prepared.photometry), delay, whole.fap, whole.sensitivity
+        )
+    ]
+    if has_delay or _leads_without_delay(whole):
+        predict = predictor(whole)
+        everything = Part("", np.ones(len(prepared.photometry), bool))
+        overall = _judged(everything, _compared(everything, predict))
+        rows[0] = rows[0]._replace(rival=overall.rival, evidence=overall.evidence)
+        checks, vital = _in_parts(prepared, predict)
+        if fit and has_delay:
+            checks.append(_in_fit(prepared, whole, rng))
+            vital |= {_FIT} if whole.method == "likelihood" else set()
+        else:
+            note = "no delay was measured" if fit else "not asked for"
+            checks.append(Check(_FIT, SKIPPED, note=note))
+        rows += [*checks, _conclusion(checks, vital)]
     else:
-        checks.append(Check(_FIT, SKIPPED, note=_NO_CANDIDATE if fit else "not asked for"))
-    first = _measured("all data", prepared.photometry, whole, whole)._replace(result=whole.verdict)
-    rows = [first, *checks, _conclusion(checks, whole, vital)]
+        note = f"the {whole.method} method finds no candidate to check"
+        rows.append(Check("conclusion", SKIPPED, note=note))
     columns = dict(zip(Check._fields, zip(*rows, strict=True), strict=True))
     table = make_table(columns, [{"method": whole.method, **prepared.settings, **whole.settings}])
     table["n_epochs"] = np.ma.masked_equal(columns["n_epochs"], 0)
     return table
 
 
-def _detect_whole(photometry: Photometry, method: str | None, options: dict[str, Any]) -> Outcome:
-    try:
-        return detect(photometry, method or "centroid", **options)
-    except PositionError:
-        if method:
-            raise
-        return detect(photometry, "likelihood", **options)
+def _leads_without_delay(whole: Outcome) -> bool:
+    """Whether a lens was fitted in full, and has the most evidence or the most probability."""
+    if whole.method != "centroid" or not whole.fits.stays:
+        return False
+    best = [whole.kinds[name].argmax() for name in ("log_evidence", "probability")]
+    return "lens" in whole.kinds["kind"][best]
 
 
-def _in_part(part: Part, whole: Outcome, options: dict[str, Any]) -> Check:
-    if isinstance(part.photometry, str):
-        return Check(part.name, SKIPPED, note=part.photometry)
-    try:
-        found = detect(part.photometry, whole.method, **options)
-    except DataError as reason:
-        return Check(part.name, SKIPPED, len(part.photometry), note=_cause(reason))
-    check = _measured(part.name, part.photometry, found, whole)
-    if whole.verdict == "none":
-        return check._replace(note=_NO_CANDIDATE)
-    if not found.sensitivity >= _BLIND and check.evidence < _SUPPORT:
-        return check._replace(note="these data could reveal few lenses")
-    check = check._replace(needed=_needed(_evidence(whole, whole), part.share))
-    if found.verdict == "none" and check.evidence < check.needed:
-        return check._replace(result=FAILS, note="a lens would have shown more strongly here")
-    if found.verdict != "none" and found.curve["score"].max() > check.evidence + _SUPPORT:
-        return check._replace(note=_OTHER_DELAY)
-    if found.verdict == "none" or check.evidence < _SUPPORT:
-        return check._replace(note="too weak to confirm or contradict")
-    return check._replace(result=HOLDS)
+def _in_parts(prepared: Prepared, predict: Predictor) -> tuple[list[Check], set[str]]:
+    """The checks, and the names of those that must hold."""
+    by_band, others = bands(prepared), list(parts(prepared))
+    found = [_compared(part, predict) for part in by_band]
+    if len(by_band) > 1:  # Bands that are each too poor to contradict the best may do so together.
+        name, rows, _ = by_band[np.argmax([_over_one(each) for each in found])]
+        others.insert(0, Part(f"without {name}", np.logical_not(rows), is_vital=True))
+    found += [_compared(part, predict) for part in others]
+    return list(map(_judged, by_band + others, found)), {
+        part.name for part in others if part.is_vital
+    }
 
 
-def _measured(name: str, photometry: Photometry, found: Outcome, whole: Outcome) -> Check:
-    values = found.delay, found.fap, found.sensitivity, _evidence(found, whole)
-    return Check(name, OPEN, len(photometry), *values)
+def _compared(part: Part, predict: Predictor) -> list[Comparison]:
+    return [] if isinstance(part.rows, str) else compare(predict, part.rows)
 
 
-def _evidence(found: Outcome, whole: Outcome) -> float:
-    """The log Bayes factor for a lens with the whole's delay, against none."""
-    delays, scores = found.curve["delay"], found.curve["score"]
-    at_the_delay = np.interp(whole.delay, delays, scores)
-    return float(scores[_is_near(delays, whole)].max(initial=at_the_delay))
+def _over_one(found: list[Comparison]) -> float:
+    return min(each.evidence for each in found if each.rival != "pair")
 
 
-def _is_near(delay: Floats | float, whole: Outcome) -> Any:
-    return np.abs(np.abs(delay) - whole.delay) <= max(_NEAR_DAYS, _NEAR_SHARE * whole.delay)
+def _judged(part: Part, found: list[Comparison]) -> Check:
+    """The row has the rival that contradicts the lens, or else the one that comes nearest to it."""
+    if isinstance(part.rows, str):
+        return Check(part.name, SKIPPED, note=part.rows)
+    against = [each for each in found if each.evidence < _needed(part, each)]
+    worst = min(against or found, key=lambda each: each.evidence - _enough(each))
+    if against:
+        result, note = FAILS, "a lens would have shown more strongly here"
+    elif worst.evidence > _enough(worst):
+        result, note = HOLDS, ""
+    else:
+        result, note = OPEN, "too weak to confirm or contradict"
+    sigmas = min((x.expected - _enough(x)) / (x.spread or np.finfo(float).eps) for x in found)
+    return Check(
+        part.name,
+        result,
+        int(part.rows.sum()),
+        sensitivity=float(normal_cdf(np.array(sigmas))),
+        rival=worst.rival,
+        evidence=worst.evidence,
+        needed=_needed(part, worst),
+        note=note,
+    )
 
 
-def _needed(evidence: float, share: float) -> float:
-    """The least evidence that a lens leaves in a share of its data.
+def _needed(part: Part, found: Comparison) -> float:
+    if not part.is_vital:
+        return _NEEDED
+    least = found.expected - _SHORTFALL * found.spread
+    return float(np.clip(least, _NEEDED_IF_VITAL, _enough(found)))
 
-    A log likelihood ratio L has variance 2 L under the lens. Given L, a part with a fraction f of
-    the information therefore has f L, with variance 2 L f (1 - f). An echo is measured on pairs of
-    rows, so f may be as low as the square of the share.
-    """
-    fraction, evidence = share**2, max(evidence, 0.0)
-    spread = sqrt(2 * evidence * max(fraction * (1 - fraction), _LEAST_UNSHARED))
-    return min(fraction * evidence - _SHORTFALL * spread, _SUPPORT)
+
+def _enough(found: Comparison) -> float:
+    """The evidence that confirms a lens. Pairs are as rare as lenses, so it need only lead one."""
+    return 0.0 if found.rival == "pair" else max(_SUPPORT, _LEAST_SHARE * found.expected)
 
 
 def _in_fit(prepared: Prepared, whole: Outcome, rng: Any) -> Check:
     """The fit has microlensing and the exact likelihood, and is free to choose another delay."""
-    longest = whole.settings["max_delay"]
-    options = {"n_samples": _FIT_SAMPLES, "positions": whole.method == "centroid", "rng": rng}
+    longest, positions = whole.settings["max_delay"], whole.method == "centroid"
+    options = {"n_samples": _FIT_SAMPLES, "positions": positions, "rng": rng, "kinds": whole.fits}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", ConvergenceWarning)
             fit = run_fit(prepared, {"delay": [-longest, longest]}, progress=False, **options)
     except (DataError, ConvergenceWarning) as reason:
-        return Check(_FIT, SKIPPED, note=_cause(reason))
+        # The remedy, after the semicolon, is for those who run a fit themselves.
+        return Check(_FIT, SKIPPED, note=str(reason).partition(";")[0])
     delay, score = (float(floats(fit.summary[column])[0]) for column in ("delay", "score"))
-    check = Check(_FIT, OPEN, len(prepared.photometry), abs(delay), evidence=score)
-    check = check._replace(needed=-_SUPPORT)
-    if score < check.needed:
-        return check._replace(result=FAILS, note="the fit prefers no delay at all")
-    agreeing = _is_near(floats(fit.posterior["delay"]), whole)
+    row = Check(_FIT, OPEN, len(prepared.photometry), abs(delay), rival="no delay", evidence=score)
+    if score < -_SUPPORT and not positions:  # The flux has no other sign of a lens than its delay.
+        return row._replace(result=FAILS, needed=-_SUPPORT, note="the fit prefers no delay at all")
+    agreeing = is_right(whole.delay, np.abs(floats(fit.posterior["delay"])), _TOLERANCE)
     if floats(fit.posterior["weight"])[agreeing].sum() < _EXCLUDED:
-        return check._replace(note=_OTHER_DELAY)
+        return row._replace(note=_OTHER_DELAY)
     if score < _SUPPORT:
-        return check._replace(note="the fit does not rule out no delay at all")
-    return check._replace(result=HOLDS)
+        return row._replace(note="the fit does not rule out no delay at all")
+    return row._replace(result=HOLDS)
 
 
-def _cause(reason: Exception) -> str:
-    """An error's message without its remedy, which is for those who chose the data themselves."""
-    return str(reason).partition(";")[0]
-
-
-def _conclusion(checks: list[Check], whole: Outcome, vital: set[str]) -> Check:
+def _conclusion(checks: list[Check], vital: set[str]) -> Check:
     run = [each for each in checks if each.result != SKIPPED]
-    held = sum(each.result == HOLDS for each in run)
-    disputed = [each.check for each in run if each.note == _OTHER_DELAY]
-    count = f"{held} of {len(run)} checks confirm the candidate"
-    if whole.verdict == "none":
-        result, note = SKIPPED, f"the {whole.method} method finds no candidate to check"
-    elif failed := [each.check for each in run if each.result == FAILS]:
+    count = (
+        f"{sum(each.result == HOLDS for each in run)} of {len(run)} checks confirm the candidate"
+    )
+    if failed := [each.check for each in run if each.result == FAILS]:
         result, note = FAILS, f"contradicted by: {', '.join(failed)}"
-    elif disputed:
-        result, note = OPEN, f"{count}, but another delay fits better in: {', '.join(disputed)}"
+    elif any(each.note == _OTHER_DELAY for each in run):
+        result, note = OPEN, f"{count}, but the full fit prefers another delay"
     elif weak := [each.check for each in checks if each.check in vital and each.result != HOLDS]:
         result, note = OPEN, f"{count} and none contradicts it; unconfirmed: {', '.join(weak)}"
     else:

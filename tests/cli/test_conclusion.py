@@ -1,7 +1,10 @@
 """The closing sentence claims no more than the result supports."""
 
+import numpy as np
 import pytest
+from astropy.table import Table
 
+from astro_fluc.cli import main
 from astro_fluc.cli.conclusion import conclusion
 from astro_fluc.methods.outcome import Outcome
 
@@ -41,3 +44,40 @@ def test_an_extrapolated_fap_is_called_so():
     assert "in 1,000,000 " in conclusion([likelihood("strong", 1.001e-6, extrapolated=True)])
     floor = conclusion([likelihood("strong", 1e-6, extrapolated=True)])
     assert "smallest" in floor and "1,000,000" not in floor
+
+
+def kinds(**chances):
+    geometry = {"separation": 0.8, "position_angle": 60.0, "mu": np.nan}
+    columns = {name: np.full(4, value) for name, value in geometry.items()}
+    columns |= {f"{name}_err": values / 10 for name, values in columns.items()}
+    names = ["single", "neighbour", "pair", "lens"]
+    return columns | {"kind": names, "probability": [chances.get(name, 0.0) for name in names]}
+
+
+@pytest.mark.parametrize("verdict", ["none", "strong"])
+@pytest.mark.parametrize(
+    ("chances", "words"),
+    [
+        ({"neighbour": 0.998, "lens": 0.002}, "beside a star or a galaxy"),
+        ({"pair": 0.55, "lens": 0.45}, "pair of unrelated quasars"),
+        ({"pair": 0.1, "lens": 0.9}, "p_lens 0.900, separation 0.80 +/- 0.08 arcsec, position"),
+    ],
+)
+def test_follow_up_goes_by_the_kind_and_not_the_verdict(verdict, chances, words):
+    sentence = conclusion([likelihood(verdict, 1e-6, 0.9)], kinds(**chances))
+    assert ("worth following up" in sentence) == (chances["lens"] > 0.5)
+    assert words in sentence and "nan" not in sentence
+    assert ("at 50.0 days" in sentence) == (verdict != "none")
+
+
+def test_a_neighbour_is_named_whatever_the_method(tmp_path, capsys):
+    """The source repeats itself after 30 days, but the centroid shows one point beside a star."""
+    rng = np.random.default_rng(0)
+    walk = 1 + 0.01 * rng.normal(size=630).cumsum()
+    total = 1 + walk[30:] + 0.7 * walk[:-30]
+    east, north = rng.normal([1 / total, 0 * total], 0.001) / 3600
+    rows = {"mjd": 60000 + np.arange(600), "flux": total, "flux_err": np.full(600, 1e-3)}
+    Table(rows | {"ra": 150 + east, "dec": north}).write(tmp_path / "star.csv")
+    assert main(["detect", f"{tmp_path}/star.csv", "--method", "likelihood"]) == 0
+    first = capsys.readouterr().out.splitlines()[0]
+    assert "candidate at 30" in first and "beside a star" in first and "follow" not in first

@@ -42,7 +42,7 @@ def test_demo_prints_the_truth_beside_every_method(command):
     status, out, err = command("demo --output demo.ecsv")
     assert (status, err) == (0, "")
     assert "Truth: delay 22.0 days" in out
-    assert "fap 1e-09 (extrapolated)" in out and "no measured rate" in out
+    assert "fap 1e-09 (extrapolated)" in out and "worth following up: p_lens >0.999" in out
     harder = out.partition("as Rubin would see it")[2]
     assert "seeing of 0.85 arcsec" in harder and "measured delay: lens" in harder
     summary = QTable.read("demo.ecsv")

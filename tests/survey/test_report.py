@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-from functools import partial
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -11,9 +10,11 @@ import numpy as np
 import pytest
 from astropy.table import Table
 
-from astro_fluc import LensedFluctuation, read_lightcurve, search
+from astro_fluc import LensedFluctuation, read_lightcurve, search, simulate_lightcurve
 from astro_fluc.cli import main
 from astro_fluc.methods import detection
+from astro_fluc.methods.scene.kinds import Kinds
+from astro_fluc.models import SmoothRandomWalk
 from astro_fluc.survey.report import Report
 from astro_fluc.survey.settings import Settings
 from astro_fluc.survey.shortlist import Shortlist
@@ -78,10 +79,12 @@ def column(page, name):
 def test_the_table_sorts_and_filters(visit, written):
     page, table = visit(written.path), written.table
     assert column(page, "id") == table["id"].tolist()
-    by_delay = table["id"][np.argsort(table["delay"][:-1])].tolist()
+    claimed = table[:-1][table["verdict"][:-1] != "none"]
+    by_delay = claimed["id"][np.argsort(claimed["delay"])].tolist()
+    assert sum(map(bool, column(page, "delay"))) == len(by_delay) > 1
     for wanted in (by_delay, by_delay[::-1]):
         page.get_by_role("button", name="delay").click()
-        assert column(page, "id") == [*wanted, "broken"]
+        assert column(page, "id")[: len(wanted)] == wanted
     page.fill("#filter", "fap < 1e-2")
     assert set(column(page, "id")) == set(table["id"][table["fap"].filled(1) < 0.01])
     page.fill("#filter", "STRONG 001")
@@ -119,7 +122,7 @@ def test_a_large_search_gives_a_small_page(visit, written, tmp_path):
     table["id"], table["kind"] = [f"q{n}" for n in range(len(table))], "neighbour"
     settings = Settings.from_options("likelihood", None, {})
     report = Report(tmp_path, Table({"name": ["q49999"]}), settings)
-    report.write(table, Shortlist(0, settings, None), overwrite=False)
+    Shortlist(0, settings, None).show([report.writing(table, overwrite=False)])
     assert (tmp_path / "index.html").stat().st_size < 3e6
     page = visit(tmp_path / "index.html")
     assert "only the best 10,000" in page.inner_text("body")
@@ -132,7 +135,7 @@ def test_a_large_search_gives_a_small_page(visit, written, tmp_path):
 
 @pytest.fixture
 def quick(monkeypatch):
-    monkeypatch.setattr(checks, "vet", partial(checks.vet, fit=False))
+    monkeypatch.setattr(checks, "_in_fit", lambda *_: checks.Check("full fit", checks.SKIPPED))
 
 
 def test_the_kinds_probabilities_are_shown(tmp_path, quick):
@@ -144,6 +147,17 @@ def test_the_kinds_probabilities_are_shown(tmp_path, quick):
     for row in kinds:
         assert f"{row['kind']}</td><td>{row['log_evidence']:.1f}</td>" in page
         assert f"<td>{row['probability']:.3g}</td></tr>" in page
+
+
+def test_the_page_and_the_plots_share_one_analysis(tmp_path, monkeypatch):
+    fitted, fit = [], Kinds.__init__
+    monkeypatch.setattr(Kinds, "__init__", lambda *x, **y: fitted.append(fit(*x, **y)))
+    source, place = SmoothRandomWalk(400, 0.2, 8), {"separation": 1, "astrometric_noise": 0.005}
+    lens = simulate_lightcurve(np.arange(0, 600, 6), source, [40], [0.5], 0.004, **place)
+    search({"lens": lens}, "centroid", report=tmp_path, plots=tmp_path)
+    assert "no delay</td>" in (tmp_path / "index.html").read_text(encoding="utf-8")  # The fit ran.
+    assert (tmp_path / "candidate_001.png").exists()
+    assert len(fitted) == 2  # One is the search's own.
 
 
 def test_lenscat_is_used_if_it_is_installed(placed, tmp_path, monkeypatch, quick):

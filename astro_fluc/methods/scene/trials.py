@@ -85,6 +85,13 @@ class Weighed(NamedTuple):
         """The highest log evidence of anything but a lens."""
         return max(each.log_evidence for name, each in self.trials.items() if name != "lens")
 
+    @property
+    def reasons(self) -> dict[str, float]:
+        """Log Bayes factors: two varying points over one, lens over pair, best delay over none."""
+        single, neighbour, pair, lens = self.log_evidence.values()
+        extent, delay = max(pair, lens) - max(single, neighbour), self.curve.max() - self.curve[0]
+        return {"extent": extent, "together": lens - pair, "delay": float(delay)}
+
     def between(self, shortest: float, longest: float) -> float:
         """The log evidence for a lens with a delay in this range."""
         inside = (self.delays >= shortest) & (self.delays <= longest)

@@ -2,7 +2,7 @@
 "use strict";
 
 const PAGE_SIZE = 100;
-const DECIMALS = { rank: 0, n_epochs: 0, delay: 1, ra: 5, dec: 5 };
+const DECIMALS = { rank: 0, n_epochs: 0, delay: 1, position_angle: 0, magnitude: 1, ra: 5, dec: 5 };
 const PROBABILITIES = ["fap", "fdr", "p_lens"];
 const COMPARISONS = {
   "<": (a, b) => a < b,

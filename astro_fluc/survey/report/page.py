@@ -6,7 +6,8 @@ import math
 import os
 from base64 import b64encode
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,7 +24,7 @@ from astro_fluc.survey.figures import candidate_figure, save_png
 from astro_fluc.survey.overview import plot_survey
 from astro_fluc.survey.report.known import RADIUS, catalogues, marks
 from astro_fluc.survey.settings import Settings
-from astro_fluc.survey.shortlist import Candidate, Shortlist
+from astro_fluc.survey.shortlist import Candidate
 from astro_fluc.vetting import checks
 
 if TYPE_CHECKING:
@@ -34,7 +35,8 @@ PAGE = "index.html"
 _MOST_LISTED = 10_000
 _LISTED = (
     *("id", "kind", "p_lens", "expected_lenses", "verdict", "delay", "score", "fap", "fdr"),
-    *("sensitivity", "mu", "separation", "n_epochs", "ra", "dec", "flags", "status"),
+    *("sensitivity", "mu", "separation", "position_angle", "magnitude", "n_epochs"),
+    *("ra", "dec", "flags", "status"),
 )
 _VIEWERS = {
     "Legacy Surveys": "https://www.legacysurvey.org/viewer?ra={0}&dec={1}&zoom=16&mark={0},{1}",
@@ -57,10 +59,12 @@ class Report:
         """The page, if it is there."""
         return list(self.folder.glob(PAGE))
 
-    def write(self, results: QTable, shortlist: Shortlist, overwrite: bool) -> None:
-        """Vet the best objects, and write the page whole or not at all."""
+    @contextmanager
+    def writing(self, results: QTable, overwrite: bool) -> Iterator[Callable[[Candidate], None]]:
+        """Take and vet each candidate, and then write the page whole or not at all."""
         known, good = marks(results, self._known), np.asarray(results["status"] == OK)
-        cards = [self._card(each, results, known) for each in shortlist.candidates("Vetting")]
+        cards: list[dict[str, Any]] = []
+        yield lambda candidate: cards.append(self._card(candidate, results, known))
         page = _render(
             version=__version__,
             settings=self._settings.plain(),
@@ -105,11 +109,10 @@ class Report:
 
     def _vetted(self, candidate: Candidate) -> dict[str, Any]:
         """The paper's methods give no evidence to check, so the default method stands in."""
-        method, options = candidate.outcome.method, dict(self._settings.detecting)
-        options.pop("prior", None)  # No check uses it, and the likelihood would refuse it.
+        options = self._settings.detecting
         try:
-            if method in checks.METHODS:
-                table = checks.vet(candidate.prepared, method, **options)
+            if candidate.outcome.method in checks.METHODS:
+                table = checks.check(*candidate[2:], rng=options.get("rng", 0))
             else:
                 delays = options.get("min_delay"), options.get("max_delay")
                 table = checks.vet(candidate.prepared, None, *delays)
@@ -125,6 +128,8 @@ def _listing(results: QTable, known: dict[int, str], cards: list[dict[str, Any]]
     shown = results[np.array(rows, dtype=int)]
     vetted = {card["rank"] - 1: card["conclusion"]["result"] for card in cards}
     columns = {name: _plain(shown[name]) for name in _LISTED if name in shown.colnames}
+    claims = zip(columns["delay"], columns["verdict"], strict=True)
+    columns["delay"] = [None if verdict == "none" else delay for delay, verdict in claims]
     columns = {
         "rank": [row + 1 for row in rows],
         "id": columns.pop("id"),
