@@ -10,6 +10,7 @@ from astro_fluc.methods.flux.nuisance import MOST_GROUPS, indicators
 from astro_fluc.methods.rows import SIGMA_PER_MEDIAN, Floats, average, median
 from astro_fluc.methods.scene import systematics
 from astro_fluc.methods.scene.kinds import Kinds
+from astro_fluc.methods.scene.weights import total_sums
 from astro_fluc.plotting.motion import ALONG_AXIS, MAS_PER_ARCSEC
 
 _MOST_BINS, _FEWEST_ROWS = 8, 8  # A mean has at least so many rows.
@@ -72,8 +73,11 @@ def responses(kinds: Kinds, one_point: str, angle: float) -> dict[str, Response]
     lens, other = (
         light.sums_of(scenes[x].points, scenes[x].steady[0]) for x in ("lens", one_point)
     )
-    predicted, expected = [lens(placed.expected), other(placed.expected)], placed.expected
-    sums = np.stack([predicted[0] - lens(placed.measured), *predicted], axis=1)
+    expected = placed.expected
+    *predicted, settled = (
+        total_sums(rows, each) for each in (lens(expected), other(expected), lens(placed.measured))
+    )
+    sums = np.stack([predicted[0] - settled, *predicted], axis=1)
     fluxes = np.column_stack([each[:, FLUX] for each in (predicted[0], *predicted)])
     sums /= fluxes[..., None]
     smooth, found = _nonzero(rows["usual"] + rows["varying"]), {}

@@ -117,7 +117,7 @@ class Placed(NamedTuple):
             ]
             rows = rows.adding(varying=rows["varying"] + smooth @ fit[: smooth.shape[1]])
         if len(expected.moments):
-            found = _total(rows, parts)
+            found = total_sums(rows, parts)
             step = _OVERSHOOT * found[:, MIDDLE] / found[:, :1]
             measured, expected = (x._replace(middle=x.middle + step) for x in (measured, expected))
         return self._replace(rows=rows, measured=measured, expected=expected)
@@ -129,7 +129,7 @@ class Placed(NamedTuple):
         and the ``jitter``, which is the error that a typical row would have with this one's light.
         """
         rows = self.rows
-        expected, measured = (_total(rows, sums(x)) for x in (self.expected, self.measured))
+        expected, measured = (total_sums(rows, sums(x)) for x in (self.expected, self.measured))
         change = (expected - measured) * (rows["seen"] / expected[:, FLUX])[:, None]
         found = []
         for number, mixture in enumerate(SETS):
@@ -273,7 +273,7 @@ def _change(rows: Rows) -> Floats:
     return rows["varying"] / (rows["whole"] + rows["varying"])
 
 
-def _total(rows: Rows, parts: Floats) -> Floats:
+def total_sums(rows: Rows, parts: Floats) -> Floats:
     return parts[..., 0] + (rows["varying"] / rows["whole"])[:, None] * parts[..., 1]
 
 
