@@ -158,7 +158,7 @@ def completeness(
         each[name].reshape(-1, len(truths), trials).sum(axis=(0, 2))
         for name in ("flagged", "recovered")
     )
-    columns = {name: [getattr(x, name) for x in truths] for name in Truth._fields[:5]}
+    columns = {name: np.array([getattr(x, name) for x in truths]) for name in Truth._fields[:5]}
     columns |= completeness_columns(recovered, n_trials)
     columns |= {"flagged": flagged / n_trials, "n_trials": np.full(len(truths), n_trials)}
     used = settings.plain() | rule | {"trials": trials, "n_objects": n_trials // trials}

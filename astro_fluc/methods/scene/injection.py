@@ -77,7 +77,7 @@ class Injector:
         old = model.scale * np.add(*model.blend(_ONE_IMAGE).conditional(np.empty(0), rng))[0, 0]
         # The real curve's level and slowest variation stay, in place of those of either source.
         old = extended(old - self._slowest(old) + self._slow, 0.0, more)
-        source = model.blend(_ONE_IMAGE, longer and self._allowed_parameters(rng)).source
+        source = model.blend(_ONE_IMAGE, self._allowed_parameters(rng) if longer else None).source
         new = model.scale * source.draw(rows.time - lens.images.arrivals[:, None], rng).T
         if lens.brightness is None:
             steps = np.diff(new, axis=0)
