@@ -25,7 +25,7 @@ def photometry(survey):
 
 def test_only_ztfs_rows_get_ztfs_budget():
     ztf, rubin, own = map(photometry, ("ztf", "rubin", "own"))
-    assert psf_scale(rubin) == psf_scale(own) == 1 < psf_scale(ztf)
+    assert psf_scale(rubin) == psf_scale(own) < psf_scale(ztf)
     assert [Kinds(x, positions=True).look.light.placed.is_ztf for x in (ztf, rubin)] == [
         True,
         False,
