@@ -68,7 +68,7 @@ def measure(kinds: Kinds, shortest: float) -> Measured:
     peaks = [x._replace(score=float(np.interp(x.delay, delays, curve))) for x in peaks]
 
     chances = np.exp(heights - heights.max())
-    right = chances[is_right(peaks[0].delay, delays, _TOLERANCE)].sum() / chances.sum()
+    right = float(chances[is_right(peaks[0].delay, delays, _TOLERANCE)].sum() / chances.sum())
     fap = false_alarm_probability(score)
     is_vague = bool(right < _LIKELY and fap < VERDICTS["possible"])
     fap = max(fap, (1 - right) * is_vague)
