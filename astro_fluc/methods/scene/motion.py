@@ -21,7 +21,6 @@ from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.flux.peaks import log_mean_exp, log_sum_exp
 from astro_fluc.methods.flux.unlensed import Unlensed
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
-from astro_fluc.methods.gaussian.regression import Regression, Shapes
 from astro_fluc.methods.rows import Floats, Integers, Rows, median
 from astro_fluc.methods.scene import noise
 from astro_fluc.methods.scene.light import Light
@@ -71,8 +70,15 @@ class Motion:
         self._noises = np.sqrt(np.mean(steps**2, axis=0)).clip(*_UNEVEN)
         values, variance, terms = rows.value / self._noises, rows.error**2, noise.shared_terms(rows)
 
+        # What is steady, or in step with the flux, has been fitted out of the rows.
+        level = np.full(len(rows), median(light.placed.rows["whole"]))
+        in_step = self._smooth[flux.grid.cells(rows.time) + self._margin]
+        fitted = Terms.at(rows.time, np.zeros(2), np.column_stack([level, in_step]))
+
         def condition(terms: Terms, variances: Floats) -> tuple[Covariance, Floats]:
-            found = Covariance(terms, variances, variance, 0 * variance)
+            found = Covariance(
+                fitted.beside(terms), np.append([1, 1], variances), variance, 0 * variance
+            )
             return found, found.log_likelihood - (found.whiten(values) ** 2).sum(axis=0) / 2
 
         # Errors that rows share are as a rule as large on either axis, unlike two points' motion.
@@ -92,13 +98,8 @@ class Motion:
         still = np.logaddexp(log_sum_exp(self._alike), stray)
         self._gains, self._alike = wandering - still / 2, self._alike - still
 
-        # What is steady, or in step with the flux, has been fitted out of the rows.
-        level = np.full(len(rows), median(light.placed.rows["whole"]))
-        in_step = self._smooth[flux.grid.cells(rows.time) + self._margin]
-        fitted = Shapes({"fitted": np.column_stack([level, in_step])})
         columns = np.hstack([values, self.templates(rows.time, delays)])
-        regressions = (Regression(each, fitted) for each in covariances)
-        white = np.array([each.whitened(each.fit(columns)) for each in regressions])
+        white = np.array([each.whiten(columns) for each in covariances])
         shape, templates = (2, 2, len(RATIOS), 1, len(delays)), white[..., 2:]
         self._slope = (white[..., :2].swapaxes(1, 2) @ templates).swapaxes(0, 1).reshape(2, *shape)
         self.information = np.einsum("lij,lij->lj", templates, templates).reshape(shape)
