@@ -46,6 +46,7 @@ _USUAL_PSF, _ZTF_PSF = 0.95, 1.35
 _MOST_REPEATS = 0.25  # Rounding to twice the noise makes this share of rows equal the one before.
 _STEEPEST = 2.0  # The noise is taken to grow no more beyond this tangent of the zenith distance.
 _FURTHEST = 0.7  # Beyond this many of the PSF's sigmas, a centroid's sums would fall again.
+_FOLLOWED = 0.5  # Outliers alone never leave so small a share of centroids within that reach.
 _NARROWEST = 0.3  # The expected moments keep at least this share of the PSF's, in any direction.
 _OVERSHOOT = 1.3  # A blend is wider than a point, so its weights must move further to centre it.
 _LEAST_CAUGHT = 0.3  # A point that the PSF catches less of says little about its own flux.
@@ -66,6 +67,8 @@ class Placed(NamedTuple):
     usual, varying
         The flux that the centroid and moments are of, as its band's median and the rest. For a
         difference image it is the difference.
+    followed
+        The share of a shift that the centroid's sums show. Only very noisy ones lose any.
     flux_noise, seen
         The best estimate of the flux's noise; and that flux, in the row's own seeing.
 
@@ -131,6 +134,7 @@ class Placed(NamedTuple):
         rows = self.rows
         expected, measured = (total_sums(rows, sums(x)) for x in (self.expected, self.measured))
         change = (expected - measured) * (rows["seen"] / expected[:, FLUX])[:, None]
+        change[:, CENTROID] /= rows["followed"][:, None]
         found = []
         for number, mixture in enumerate(SETS):
             if not len(own := np.flatnonzero(self.known[:, number])):
@@ -195,12 +199,18 @@ def place(
     weight, centroid, freedom = np.abs(rows["seen"]) / rows.error, np.zeros((count, 2)), 1.0
     weight = np.minimum(weight, median(weight)) + np.finfo(np.float32).eps
     measured = expected = Weights(psf, centroid)
+    followed = np.ones(count)
     if known[:, 0].any():
         centroid, freedom = noise.robust_trend(design, offset, weight * known[:, 0])
-        step = np.nan_to_num(offset - centroid)
         reach = _FURTHEST * np.sqrt(psf[:, :1])
+        if (within := np.mean((np.abs(offset - centroid) < reach)[known[:, 0]])) < _FOLLOWED:
+            # Any trend is then noise, and the sums follow the light only in that share of rows.
+            centroid, freedom = noise.robust_trend(design[:, :1], offset, weight * known[:, 0])
+            followed *= max(within, 1 / count)
+        step = np.nan_to_num(offset - centroid)
         expected = Weights(psf, centroid)
         measured = Weights(psf, centroid + step.clip(-reach, reach))
+    rows = rows.adding(followed=followed)
     if known[:, 1].any():
         moments = np.where(np.isnan(moments), psf, moments)
         excess = noise.robust_trend(design, moments - psf, weight * known[:, 1])[0]
