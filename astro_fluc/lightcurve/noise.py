@@ -1,6 +1,7 @@
 """The noise of one instrument, judged from how far each point lies from its neighbours."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats, upper_median
@@ -46,17 +47,10 @@ def _noise_and_outliers(time: Floats, flux: Floats, error: Floats) -> tuple[floa
     return variance, from_median * (from_median > limit)
 
 
-@compiled
 def _running_median(values: Floats) -> Floats:
     """Return the median of the five nearest rows, which two outliers in a row cannot move."""
-    result = np.empty(len(values))
-    for i in range(len(values)):
-        j = min(max(i - 2, 0), len(values) - 5)
-        a, b, c, d, e = values[j], values[j + 1], values[j + 2], values[j + 3], values[j + 4]
-        # Of four values, these are the middle two. The median of five lies between them.
-        one, other = max(min(a, b), min(c, d)), min(max(a, b), max(c, d))
-        result[i] = max(min(one, other), min(max(one, other), e))
-    return result
+    medians = np.sort(sliding_window_view(values, MIN_POINTS))[:, MIN_POINTS // 2]
+    return medians.take(np.arange(len(values)) - MIN_POINTS // 2, mode="clip")
 
 
 @compiled
@@ -80,11 +74,6 @@ def _departures(time: Floats, flux: Floats, error: Floats, stride: int) -> Float
     return result
 
 
-@compiled
 def _mean_below(values: Floats, limit: float) -> float:
-    total, count = 0.0, 0
-    for value in values:
-        if value <= limit:
-            total += value
-            count += 1
-    return total / count if count else limit
+    kept = values[values <= limit]
+    return kept.sum() / len(kept) if len(kept) else limit

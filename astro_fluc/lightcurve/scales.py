@@ -8,7 +8,6 @@ import numpy as np
 
 from astro_fluc.lightcurve.matching import Comparison, Curve, minimise, walk_rate
 from astro_fluc.lightcurve.noise import realistic_errors
-from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.rows import Floats, Integers, upper_median
 
 # An offset, and a gain, need so many epochs within `_NEAR_DAYS` of the other curve's.
@@ -157,17 +156,11 @@ def _information(curve: Curve) -> float:
     return round(math.log((1 / (curve.error**2 + 1e-4)).sum()), 6)
 
 
-@compiled
 def _overlap(pool: Floats, time: Floats) -> int:
     """Count the epochs with one of the pool's close by. Those in seasonal gaps tie nothing."""
     reach = max(_NEAR_DAYS, (pool[-1] - pool[0]) / len(pool))
-    count = near = 0
-    for epoch in time:
-        if pool[0] <= epoch <= pool[-1]:
-            while pool[near] < epoch - reach:
-                near += 1
-            count += pool[near] <= epoch + reach
-    return count
+    time = time[(time >= pool[0]) & (time <= pool[-1])]
+    return int(np.count_nonzero(pool[pool.searchsorted(time - reach)] <= time + reach))
 
 
 def _joining_order(parts: dict[int, Part], anchor: int) -> Iterator[int]:
