@@ -20,13 +20,9 @@ from astro_fluc.io.text import read_text
 
 Delimited = Callable[[str, Collection[str]], Sheet]
 
+PARQUET_MARK = b"PAR1"
 # An IPAC table has lines of keywords, then a header between bars, and then its rows.
 _IPAC = re.compile(r"(?:(?:\\.*| *)\n)*+\|.*\| *\n(?:\|.*\n)*+.*\d")
-
-
-def is_parquet(content: bytes) -> bool:
-    """Whether `content` begins as Parquet does."""
-    return content.startswith(b"PAR1")
 
 
 def read_sheet(
@@ -37,7 +33,7 @@ def read_sheet(
 ) -> Sheet:
     """Return the table in a file. A comment that has any of `names` may be its header."""
     content = read_content(source)
-    if is_parquet(content):
+    if content.startswith(PARQUET_MARK):
         with _parsing("Parquet"):
             return _read_parquet(content)
     if content.startswith(b"SIMPLE  ="):

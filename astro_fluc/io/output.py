@@ -76,14 +76,6 @@ def check_folder(folder: Path) -> None:
     check_writable(folder / ".partial" if folder.exists() else folder, overwrite=True)
 
 
-def make_folder(folder: Path) -> None:
-    """Make a folder, unless it is there."""
-    try:
-        folder.mkdir(exist_ok=True)
-    except OSError as error:
-        raise explained(error, f"cannot make {folder}: ") from error
-
-
 @contextmanager
 def atomic_path(path: PathLike, overwrite: bool, again: bool = False) -> Iterator[Path]:
     """Yield a scratch path with the same suffix, which becomes `path` if the block succeeds.

@@ -23,7 +23,7 @@ from typing import Any
 
 from astro_fluc._version import __version__
 from astro_fluc.exceptions import DataWarning
-from astro_fluc.io.output import atomic_path, check_folder, explained, make_folder
+from astro_fluc.io.output import atomic_path, check_folder, explained
 from astro_fluc.survey.analysis import Row, Rows
 from astro_fluc.survey.objects import Survey
 from astro_fluc.survey.settings import Settings
@@ -52,7 +52,7 @@ class Checkpoint:
             "chunk_size": chunk_size,
             "count": source.count,
             "listing": _digest(source.listing),
-            "stamp": source.in_place and source.in_place.stamp,
+            "stamp": source.stamp,
             "run": 0,
             "finished": 0,
         }
@@ -69,7 +69,10 @@ class Checkpoint:
             else:
                 self._check_input(saved)
                 self._manifest = saved
-        self._started = self.resumed and not update
+                # Release 0.1.0 cut stored data into other chunks, so its rows are an earlier run's.
+                if source.stamp and not saved["stamp"]:
+                    self._manifest = saved | {"run": saved["run"] + 1, "stamp": source.stamp}
+        self._started = self.resumed and self._manifest is saved
 
     @property
     def chunk_size(self) -> int:
@@ -77,14 +80,14 @@ class Checkpoint:
         return self._manifest["chunk_size"]
 
     @property
-    def in_place(self) -> bool:
-        """Whether this run's workers read the data in place, which makes other chunks."""
-        return self._manifest["stamp"] is not None
+    def versions(self) -> set[str]:
+        """The releases whose rows this run keeps: this one, and the one that began it."""
+        return {__version__, self._manifest["version"]}
 
     @property
     def untouched(self) -> bool:
         """Whether the stored data are known to be as they were, without reading them."""
-        return self.in_place and self._manifest["stamp"] == self._now["stamp"]
+        return bool(self._now["stamp"]) and self._manifest["stamp"] == self._now["stamp"]
 
     @property
     def has_early_digests(self) -> bool:
@@ -208,7 +211,7 @@ def locked(folder: Path) -> Iterator[None]:
     is_ours = (folder / _MANIFEST).exists() or (folder / _LOCK).exists()
     if not is_ours and any(folder.glob("[!.]*")):
         raise FileExistsError(f"{folder} is not a checkpoint, nor empty; name a new folder")
-    make_folder(folder)
+    folder.mkdir(exist_ok=True)
     try:
         lock = FileLock(folder / _LOCK).acquire(blocking=False)
     except Timeout:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from astropy.table import Table
 
 from astro_fluc.exceptions import DataWarning
-from astro_fluc.io.output import atomic_path, make_folder
+from astro_fluc.io.output import atomic_path
 from astro_fluc.lightcurve.groups import listed
 from astro_fluc.survey.overview import plot_survey
 from astro_fluc.survey.shortlist import Candidate
@@ -51,7 +51,7 @@ class Plots:
     @contextmanager
     def writing(self, results: Table, overwrite: bool) -> Iterator[Callable[[Candidate], None]]:
         """Take each candidate. A figure is named by its rank, so no identifier reaches a path."""
-        make_folder(self.folder)
+        self.folder.mkdir(exist_ok=True)
         if overwrite:  # The old figures go first, so that a run that is stopped leaves no mixture.
             self._remove_ours(self.files())
         written: set[Path] = set()

@@ -15,7 +15,7 @@ from astro_fluc.lightcurve.options import Options
 from astro_fluc.survey.analysis import COLUMNS, POSITION, analyse
 from astro_fluc.survey.files import stamp_of
 from astro_fluc.survey.grouping import Grouping
-from astro_fluc.survey.objects import Chunk, InPlace, Item, Survey, hold
+from astro_fluc.survey.objects import Chunk, Item, Survey, hold
 from astro_fluc.survey.settings import Settings
 
 # A folder with one of these files is a HATS catalogue or collection.
@@ -52,21 +52,14 @@ def open_catalog(place: str) -> Any:
 def catalog_source(catalog: Any, options: Options) -> Survey:
     """The objects of each partition, without the margins, whose rows are repeats."""
     import cloudpickle
-    import dask
     from dask.optimization import cull
-
-    from astro_fluc.survey.arrow import chunks_of
 
     grouping, partitions = _grouping(catalog, options), catalog.to_delayed()
     count = catalog.hc_structure.catalog_info.total_rows or None
     per_partition = (count or 0) // max(len(partitions), 1)
     run = secrets.token_hex(8)  # This tells what a worker holds from what another search left it.
 
-    def streamed(size: int) -> Iterator[Chunk]:
-        for partition in partitions:
-            yield from chunks_of(to_arrow(partition.compute(scheduler=dask.get)), grouping, size)
-
-    def in_place(size: int) -> Iterator[Chunk]:
+    def chunks(size: int) -> Iterator[Chunk]:
         n_shares = max(math.ceil(per_partition / size), 1)
         for each in partitions:  # A selection may hold functions that only cloudpickle can send.
             steps = cloudpickle.dumps((cull(each.dask, [each.key])[0], each.key))
@@ -80,7 +73,7 @@ def catalog_source(catalog: Any, options: Options) -> Survey:
     # A partition's key is a digest of every step that was applied to the catalogue.
     stamp = f"{[each.key for each in partitions[:1]]} {stamp_of(files) if files else run}"
     pixels = list(map(str, catalog.get_healpix_pixels()))
-    return Survey(streamed, count, pixels, InPlace(in_place, per_partition, stamp))
+    return Survey(chunks, count, pixels, stamp, per_partition)
 
 
 def _read(key: Any, steps: bytes, share: int, n_shares: int, grouping: Grouping) -> Iterator[Item]:

@@ -27,7 +27,8 @@ def field_digests(data: Observations | str) -> dict[str, str]:
 
 def data_key(row: dict[str, Any]) -> str:
     """A text that two rows share only if they were made from the same data."""
-    return hashlib.sha256(json.dumps(row["fields"]).encode()).hexdigest()[: 2 * _DIGITS]
+    facts = row["fields"] if "fields" in row else [row["id"], row.get("digest")]
+    return hashlib.sha256(json.dumps(facts).encode()).hexdigest()[: 2 * _DIGITS]
 
 
 def change(saved: list[list[Any]], found: list[list[Any]]) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -29,24 +29,6 @@ NO_IDENTIFIER = "these rows have no identifier; fill it in, or remove them"
 _HELD: dict[Hashable, Any] = {}
 
 
-class InPlace(NamedTuple):
-    """How workers can read a survey from where it is stored, a row group or partition at a time.
-
-    Attributes
-    ----------
-    chunks
-        As for `Survey`, but these only say where their objects lie.
-    objects_a_part
-        How many objects a worker must read to get any one of them.
-    stamp
-        Stays the same for as long as the stored data are untouched.
-    """
-
-    chunks: Callable[[int], Iterable[Chunk]]
-    objects_a_part: int
-    stamp: str
-
-
 @dataclass(frozen=True)
 class Survey:
     """A survey, ready to be streamed.
@@ -59,8 +41,9 @@ class Survey:
         The number of objects, if it is known before they are read.
     listing
         Cheap facts about the input, such as the sizes of its files, that a resumed run must share.
-    in_place
-        What takes the place of ``chunks``, unless a checkpoint was begun with those.
+    stamp, objects_a_part
+        If the workers read the data from where they are stored: a text that stays the same while
+        those are untouched, and how many objects must be read to get any one of them.
     listing_by_file
         For a folder of alerts, the ``listing`` of releases up to 0.3.0, which took each file alone.
     """
@@ -68,7 +51,8 @@ class Survey:
     chunks: Callable[[int], Iterable[Chunk]]
     count: int | None
     listing: Iterable[Any] = ()
-    in_place: InPlace | None = None
+    stamp: str | None = None
+    objects_a_part: int = 0
     listing_by_file: Iterable[Any] = ()
 
     @classmethod

@@ -19,8 +19,8 @@ from astro_fluc.methods.rows import Integers
 from astro_fluc.survey.arrow import bare, chunks_of, read_table
 from astro_fluc.survey.files import size_of, stamp_of
 from astro_fluc.survey.grouping import Grouping
-from astro_fluc.survey.objects import Chunk, InPlace, Item, Survey, batched, hold, rows_of_each
-from astro_fluc.survey.streaming import gathered, whole_objects
+from astro_fluc.survey.objects import Chunk, Item, Survey, batched, hold, rows_of_each
+from astro_fluc.survey.streaming import gathered
 
 _BATCH_EPOCHS = 100_000  # A table that is streamed is read in batches of about so many epochs.
 _VALUE_BYTES = 8  # Once decoded, a value takes about this much, however well it was packed.
@@ -68,11 +68,7 @@ def parquet_source(paths: list[str], options: Options) -> Survey | None:
         return [census.owner.get(name, name) for name in names], codes
 
     def streamed(size: int) -> Iterator[Chunk]:
-        if census.n_runs == len(census.members):  # Each object's rows follow one another.
-            tables = whole_objects(_batches(groups), objects)
-        else:
-            tables = gathered(_batches(groups), objects, n_bytes)
-        for table in tables:
+        for table in gathered(_batches(groups), objects, n_bytes):
             yield from chunks_of(table, grouping, size)
 
     def in_place(size: int) -> Iterator[Chunk]:
@@ -81,30 +77,29 @@ def parquet_source(paths: list[str], options: Options) -> Survey | None:
             yield [partial(_read, [groups[n] for n in numbers], dict(batch), grouping, stamp)]
 
     count, sizes = len(census.members), [size_of(Path(path)) for path in paths]
-    plan = None if census.is_scattered else InPlace(in_place, count // len(groups), stamp)
-    return Survey(streamed, count, sizes, plan)
+    if census.is_scattered:
+        return Survey(streamed, count, sizes)
+    return Survey(in_place, count, sizes, stamp, count // len(groups))
 
 
 class _Census:
     """Which row groups hold each identifier, from the identifiers and positions alone.
 
-    ``places`` has each identifier's row groups, and ``n_runs`` counts the runs of rows with one
-    identifier. Identifiers that are joined by position are the ``members`` of the first of them,
-    which is the others' ``owner``.
+    ``places`` has each identifier's row groups. Identifiers that are joined by position are the
+    ``members`` of the first of them, which is the others' ``owner``.
     """
 
     def __init__(self, groups: list[RowGroup], grouping: Grouping) -> None:
         self.places: dict[str, list[int]] = {}
-        self.n_rows = self.n_runs = 0
+        self.n_rows = 0
         self.is_scattered = False
         spread: dict[str, int] = {}
         limit = _SPREAD_BYTES + 2 * max(group.n_bytes for group in groups)
-        last, centres = None, []
+        centres = []
         for number, group in enumerate(groups):
             sheet = bare(group.read([grouping.id_column, *grouping.sky]))
             names, codes = grouping.identifiers(sheet)
-            self.n_runs += int(np.count_nonzero(np.diff(codes))) + (names[0] != last)
-            self.n_rows, last = self.n_rows + len(codes), names[codes[-1]]
+            self.n_rows += len(codes)
             if grouping.sky:
                 centres.append(grouping.centres(sheet, codes)[[x not in spread for x in names]])
             for name in names:

@@ -7,7 +7,6 @@ from contextlib import closing
 from functools import lru_cache, partial
 from pathlib import Path
 
-from astro_fluc._version import __version__
 from astro_fluc.survey.analysis import Row, Rows, analyse, identify
 from astro_fluc.survey.checkpoint import Checkpoint
 from astro_fluc.survey.engines import Engine, Task
@@ -61,8 +60,8 @@ def saved_chunks(
                 if old and not is_outdated(old, rows):
                     raise saved.changed(reason)
                 if not is_new:
-                    keys = {data_key(row) for each in rows for row in each}
-                    if len(known := earlier.find(keys)) < len(keys):
+                    known = earlier.find(row for each in rows for row in each)
+                    if any(data_key(row) not in known for each in rows for row in each):
                         task = partial(analyse, chunk, settings, known)
                         waiting.append(((index, chunk, None, True), task))
                         continue
@@ -75,7 +74,7 @@ def saved_chunks(
 class _Earlier:
     """The rows of earlier runs, found by their data. They stay on disk, as there may be millions.
 
-    Another release's rows are passed over, since a fresh search would not give them.
+    An update passes over another release's rows, since a fresh search would not give them.
     """
 
     def __init__(self, saved: Checkpoint) -> None:
@@ -91,9 +90,14 @@ class _Earlier:
                     is_ambiguous = row["id"] in self._p_lens_of_id
                     self._p_lens_of_id[row["id"]] = math.nan if is_ambiguous else row["p_lens"]
 
-    def find(self, keys: Iterable[str]) -> dict[str, Row]:
-        """The rows for those of the keys that were analysed before."""
-        return {key: self._rows(self.paths[key])[key] for key in keys if key in self.paths}
+    def find(self, identities: Iterable[Row]) -> dict[str, Row]:
+        """The rows of those objects that were analysed before, by their `data_key`."""
+        found = {}
+        for each in identities:
+            early = {"id": each["id"], "digest": each.get("digest")}
+            for key in self.paths.keys() & {data_key(each), data_key(early)}:
+                found[data_key(each)] = self._rows(self.paths[key])[key]
+        return found
 
     def compared(self, row: Row) -> Row:
         """The row with its object's ``p_lens`` in the last search that finished."""
@@ -102,7 +106,7 @@ class _Earlier:
 
     def _ours(self, path: Path) -> list[Row]:
         rows = self._saved.read_chunk(path) or []
-        return [row for each in rows for row in each if row["version"] == __version__]
+        return [row for each in rows for row in each if row["version"] in self._saved.versions]
 
     def _read(self, path: Path) -> dict[str, Row]:
         return {data_key(row): row for row in self._ours(path)}

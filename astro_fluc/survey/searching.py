@@ -240,16 +240,14 @@ def _usual_size(source: Survey) -> int:
     size = _STREAM_CHUNK
     if source.count is not None:
         size = min(1 + source.count // _USUAL_CHUNKS, _LARGEST_CHUNK)
-    shared = source.in_place.objects_a_part // _READS_OF_A_PART if source.in_place else 0
-    return max(size, shared)
+    return max(size, source.objects_a_part // _READS_OF_A_PART)
 
 
 def _finished_chunks(
     source: Survey, settings: Settings, size: int, engine: Engine, saved: Checkpoint | None
 ) -> Finished:
     """Yield each chunk with its rows, and whether they are new, once they are safe on disk."""
-    in_place = source.in_place if not saved or saved.in_place else None
-    chunks = partial((in_place or source).chunks, saved.chunk_size if saved else size)
+    chunks = partial(source.chunks, saved.chunk_size if saved else size)
     try:
         if saved:
             yield from saved_chunks(chunks, settings, engine, saved)

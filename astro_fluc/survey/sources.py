@@ -12,9 +12,9 @@ from typing import Any
 from astropy.table import Table
 
 from astro_fluc.exceptions import DataError
-from astro_fluc.io.containers import is_parquet
+from astro_fluc.io.containers import PARQUET_MARK
 from astro_fluc.io.frames import from_arrow, import_parquet, is_a, is_table, to_arrow
-from astro_fluc.io.output import PathLike, check_apart
+from astro_fluc.io.output import check_apart
 from astro_fluc.io.source import without_suffix
 from astro_fluc.lightcurve import Observations
 from astro_fluc.lightcurve.folders import find_files, is_path, named_files
@@ -76,17 +76,7 @@ def open_source(
         if isinstance(given, Mapping)
         else (_named(*x, options) for x in enumerate(given))
     )
-    if isinstance(given, dict | list | tuple):  # A stream's files are checked as they come.
-        check_apart(outputs, _paths_in(list(given.values()) if isinstance(given, dict) else given))
     return Survey.of((_reader(_text(key), value, options, outputs) for key, value in named), count)
-
-
-def _paths_in(value: Any) -> Iterator[PathLike]:
-    if is_path(value):
-        yield value
-    elif isinstance(value, list | tuple):
-        for part in value:
-            yield from _paths_in(part)
 
 
 def _from_catalog(catalog: Any, options: Options, outputs: Sequence[Path]) -> Survey:
@@ -149,7 +139,7 @@ def _is_parquet(path: str) -> bool:
     if not Path(path).is_file():
         return False
     with Path(path).open("rb") as file:
-        return is_parquet(file.read(4))
+        return file.read(4) == PARQUET_MARK
 
 
 def _from_frame(frame: Any, options: Options) -> Survey:

@@ -17,18 +17,6 @@ Objects = Callable[[pa.Table], tuple[list[str], Integers]]
 _BUCKET_BYTES = 32_000_000  # Each temporary file is read back whole, so this bounds the memory.
 
 
-def whole_objects(tables: Iterator[pa.Table], objects: Objects) -> Iterator[pa.Table]:
-    """Hold back the last object of each batch, whose rows may go on in the next."""
-    held: list[pa.Table] = []
-    for table in tables:
-        table = pa.concat_tables([*held, table], promote_options="permissive")
-        codes = objects(table)[1]
-        start = int(np.argmax(codes == codes[-1]))
-        held = [table.take(np.arange(start, len(table)))]
-        yield table.slice(0, start)
-    yield from held
-
-
 def gathered(tables: Iterator[pa.Table], objects: Objects, n_bytes: int) -> Iterator[pa.Table]:
     """Bring scattered rows together through temporary files, each with a share of the objects."""
     n_buckets = 1 + n_bytes // _BUCKET_BYTES

@@ -127,7 +127,6 @@ def test_a_search_reads_them_from_parquet(nested, tmp_path):
         table = pa.table({"object_id": ["a"], "lc": [epochs.to_pylist()]})
     parquet.write_table(table, tmp_path / "all.parquet")
     survey = open_source(tmp_path / "all.parquet", None, Options(seeing_column="iq"))
-    for chunks in (survey.chunks, survey.in_place.chunks):
-        ((_, rows),) = (item for chunk in chunks(10) for read in chunk for item in read())
-        assert_allclose(rows.seeing, SEEING)
-        assert_allclose(rows.limitmag, DEPTH)
+    ((_, rows),) = (item for chunk in survey.chunks(10) for read in chunk for item in read())
+    assert_allclose(rows.seeing, SEEING)
+    assert_allclose(rows.limitmag, DEPTH)

@@ -86,6 +86,7 @@ def test_a_checkpoint_resumes(release, record, begun):
             assert row["version"] == (release.name if name in saved else __version__)
 
 
+@pytest.mark.parametrize("begun", ["parquet"], indirect=True)
 def test_an_old_checkpoint_can_be_updated(record, begun):
     folder, arguments = begun
     updated = search(**arguments, checkpoint=folder, update=True)

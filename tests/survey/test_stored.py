@@ -48,7 +48,7 @@ def test_only_the_workers_read_the_photometry(stored, wanted, whole_reads, asser
     )
     assert whole_reads == []
     source = open_source(stored, None, Settings.from_options("acf", None, {}).options)
-    assert max(len(pickle.dumps(chunk)) for chunk in source.in_place.chunks(8)) < 2000
+    assert max(len(pickle.dumps(chunk)) for chunk in source.chunks(8)) < 2000
     assert_same(search(stored, "acf", published_rules=True, chunk_size=1), wanted)
     assert whole_reads == list(range(6))
 

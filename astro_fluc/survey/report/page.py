@@ -17,7 +17,7 @@ from astropy.table import QTable
 
 from astro_fluc._version import __version__
 from astro_fluc.exceptions import DataError
-from astro_fluc.io.output import atomic_path, make_folder
+from astro_fluc.io.output import atomic_path
 from astro_fluc.io.sheet import floats
 from astro_fluc.survey.analysis import OK
 from astro_fluc.survey.figures import candidate_figure, save_png
@@ -81,7 +81,7 @@ class Report:
             n_best=min(_MOST_LISTED, len(results)),
             cards=cards,
         )
-        make_folder(self.folder)
+        self.folder.mkdir(exist_ok=True)
         with atomic_path(self.folder / PAGE, overwrite, again=True) as scratch:
             scratch.write_text(page, encoding="utf-8", errors="backslashreplace")
 
