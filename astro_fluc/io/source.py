@@ -93,13 +93,15 @@ def _read_bounded(file: Any) -> bytes:
 
 def decode(content: bytes, encoding: str | None) -> tuple[str, bool]:
     """Return the text with Unix line ends, and whether its code page was only assumed."""
+    # Unicode is read as such whatever is said, but UTF-16 without its mark would pass for UTF-8.
+    codecs = ([] if "16" in str(encoding) else _UNICODE) + ([encoding] if encoding else _CODE_PAGES)
     # With a sample of one character, the first codec that fits is taken, whatever the language.
     match = charset_normalizer.from_bytes(
         content,
         steps=1,
         chunk_size=1,
         threshold=math.inf,
-        cp_isolation=[encoding, "utf_16"] if encoding else _UNICODE + _CODE_PAGES,
+        cp_isolation=codecs,
         preemptive_behaviour=False,
     ).best()
     if match is None or "\0" in (text := str(match)):

@@ -99,7 +99,10 @@ def test_labels_in_a_code_page_warn_unless_it_is_given():
     content = CLEAN["cosmograil"].replace("Euler", "Майданак").encode("cp1251")
     with pytest.warns(DataWarning, match="--encoding"):
         read_lightcurve(BytesIO(content))
-    assert read(content, encoding="cp1251").instrument[0] == "Майданак"
+    for codec in ("cp1251", "utf-8-sig", "utf-16"):
+        saved = content.decode("cp1251").encode(codec)
+        for named in (codec, "Windows-1251"):
+            assert read(saved, encoding=named).instrument[0] == "Майданак"
 
 
 @pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
