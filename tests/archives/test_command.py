@@ -33,13 +33,12 @@ def files():
     return sorted(path.name for path in Path("curves").iterdir())
 
 
-@pytest.mark.parametrize("survey", ["ztf", "rubin"])
-def test_names_to_a_ranked_table_and_a_vetted_page(archives, download, survey):
+def test_names_to_a_ranked_table_and_a_vetted_page(archives, download):
     lens = {"delays": [30], "mu": [0.7], "separation": 0.5}
     for place, name in enumerate(NAMES):
         archives.add(name, 10.123456 + place, 20.123456, n_epochs=300, **lens if place == 1 else {})
     Path("names.txt").write_text("\n".join([*NAMES, "Nobody"]))
-    assert download("names.txt", "--survey", survey) == 0
+    assert download("names.txt") == 0
     line = "search curves --method centroid --output ranked.ecsv --report page --top 1"
     assert main(line.split()) == 0
 
@@ -58,11 +57,10 @@ def test_names_to_a_ranked_table_and_a_vetted_page(archives, download, survey):
     assert np.asarray(curve["seeing"]) == pytest.approx(archives.objects[1].rows["seeing"])
     assert "limitmag" in curve.colnames and set(curve["object_id"]) == {NAMES[1]}
     assert curve.meta["centroid"] == "total"
-    assert curve.meta["site"].startswith("-116.8" if survey == "ztf" else "-70.7")
-    assert not any(archives.token in path.read_text() for path in Path("curves").iterdir())
+    assert curve.meta["site"].startswith("-116.8")
 
 
-@pytest.mark.parametrize("survey", ["ztf.alerts", "rubin.alerts", "fermi"])
+@pytest.mark.parametrize("survey", ["ztf.alerts", "rubin", "rubin.alerts", "fermi"])
 def test_search_reads_every_surveys_folder(archives, download, three, survey):
     archives.gamma_rays = [(f"4FGL {n}", name, n, n, 1e-7) for n, name in enumerate(NAMES)]
     assert download("names.txt", "--survey", survey) == 0
@@ -70,7 +68,8 @@ def test_search_reads_every_surveys_folder(archives, download, three, survey):
     ranked = QTable.read("ranked.ecsv")
     assert sorted(ranked["id"]) == sorted(NAMES) and set(ranked["status"]) == {"ok"}
     kind = read_lightcurve(f"curves/{NAMES[0]}.ecsv").meta.get("centroid")
-    assert kind == (None if survey == "fermi" else "difference")
+    assert kind == {"fermi": None, "rubin": "total"}.get(survey, "difference")
+    assert not any(archives.token in path.read_text() for path in Path("curves").iterdir())
 
 
 def test_a_second_run_asks_only_for_what_failed(archives, download, three, capsys):

@@ -8,6 +8,7 @@ import time
 import traceback
 from dataclasses import replace
 from email.utils import formatdate
+from itertools import product
 from urllib.parse import quote
 
 import pytest
@@ -54,14 +55,16 @@ def fault(name, archives):
     }[name]
 
 
-@pytest.mark.parametrize("survey", SERVICES)
+# One session meets every survey's failures of HTTP, but each survey judges its own replies.
+OF_HTTP = ("504", "500", "400", "shorter than said")
+OF_BODY = (
+    *("error with 200", "detail with 200", "page with 200", "words with 200", "error after rows"),
+    *("cut in a row", "cut in the last cell"),
+)
+
+
 @pytest.mark.parametrize(
-    "name",
-    [
-        *("504", "500", "400", "error with 200", "detail with 200", "page with 200"),
-        *("words with 200", "error after rows", "shorter than said", "cut in a row"),
-        "cut in the last cell",
-    ],
+    ("survey", "name"), [*product(["ztf", "rubin"], OF_HTTP), *product(SERVICES, OF_BODY)]
 )
 def test_a_failure_is_retried_and_never_kept(archives, download, pauses, survey, name):
     service, n_good = SERVICES[survey]

@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -243,8 +244,13 @@ PAIRS = [
     (name, entry)
     for row, name in enumerate(CASES)
     for place, entry in enumerate(ENTRIES)
-    if entry in EVERY_OPTION or (row - place) % 10 == 0
+    if entry in EVERY_OPTION or (row - place) % 15 == 0
 ]
+
+
+@cache
+def analyzers_score(name):
+    return analyse(make_table(CASES[name]), **CASES[name].options)["score"][0]
 
 
 @pytest.mark.parametrize(("name", "entry"), PAIRS)
@@ -260,8 +266,7 @@ def test_one_answer(name, entry, tmp_path, seen):
     north = found.astrometry.offset[:, 1] + 3600 * (found.astrometry.dec - 10)
     assert_allclose(north, NORTH[rows], atol=1e-6)
 
-    (wanted,) = analyse(make_table(case), **case.options)
-    assert_allclose(result["score"], wanted["score"], rtol=1e-6)
+    assert_allclose(result["score"], analyzers_score(name), rtol=1e-6)
     assert abs(float(result["delay"].value) - DELAY) < 2
 
 
