@@ -34,7 +34,7 @@ def with_one_definition(rows: Photometry) -> Photometry:
     fall = np.cumsum(values - groups @ (values @ groups / counts))
     weight = np.arange(1, len(time) + 1) - groups.cumsum(axis=0) ** 2 @ (1 / counts) + 1
     inside = (spells >= _FEWEST) & (spells <= spells[-1] - _FEWEST)
-    last = int(np.argmax(inside * fall**2 / weight))
+    last = int(np.argmax(np.where(inside, fall**2 / weight, -1)))
     years = min(time[last] - time[0], time[-1] - time[last]) / nuisance.YEAR
     if abs(step := -fall[last] / weight[last]) < _STRAYING * years**_POWER:
         return rows
