@@ -10,12 +10,11 @@ from functools import partial
 
 import astropy.units as u
 import numpy as np
+from paper_reference import acf_reference, fluctuation_reference, smooth_reference
 from threadpoolctl import threadpool_limits
 
 from astro_fluc import LensedFluctuation
-from astro_fluc.methods.paper.acf import acf_reference
-from astro_fluc.methods.paper.fluctuation import fluctuation_reference
-from astro_fluc.methods.paper.smoothing import smooth, smooth_reference
+from astro_fluc.methods.paper.smoothing import smooth
 
 DELAYS = np.arange(-1300, 1301) * 0.1
 AS_WRITTEN = {"smoothing": None, "max_gap": None}

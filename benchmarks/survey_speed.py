@@ -16,12 +16,12 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import numpy as np
+from paper_reference import fluctuation_reference
 from threadpoolctl import threadpool_limits
 
 from astro_fluc import search
 from astro_fluc.lightcurve import clean, read_observations
 from astro_fluc.methods.detection import detect
-from astro_fluc.methods.paper.fluctuation import fluctuation_reference
 
 
 def seconds(function, *args, **options):

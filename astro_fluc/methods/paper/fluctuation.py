@@ -9,11 +9,11 @@ import numpy as np
 from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.paper.shifts import (
     SMALLEST_WEIGHT,
-    add_delayed,
     check_ratio,
     check_work,
     count_terms,
     slopes,
+    sum_delayed,
 )
 from astro_fluc.methods.paper.tabulated import LONGEST_TABLE, ROUNDING, by_table, common_step
 from astro_fluc.methods.rows import Floats, Integers
@@ -22,17 +22,6 @@ from astro_fluc.methods.rows import Floats, Integers
 _ON_THE_GRID = 2e-7
 _ROWS_PER_TERM = 8  # A table with more rows for each term costs more than interpolating.
 _LONGEST_SHIFT = 1e9  # Beyond this many of the shortest interval, a table loses too many digits.
-
-
-def fluctuation_reference(
-    time: Floats, flux: Floats, delays: Floats, mu: float, n_terms: int
-) -> Floats:
-    """The definition in plain NumPy, cut off after ``n_terms``; the check on `fluctuation`."""
-    epsilon = np.empty(len(delays))
-    for k, delay in enumerate(delays):
-        image = sum((-mu) ** n * np.interp(time - n * delay, time, flux) for n in range(n_terms))
-        epsilon[k] = np.sum(np.diff(image) ** 2)
-    return epsilon
 
 
 def fluctuation(
@@ -102,17 +91,10 @@ def _by_recursion(flux: Floats, cells: Integers, strides: Integers, mu: float) -
     return epsilon
 
 
-@compiled
 def _by_interpolation(
     time: Floats, flux: Floats, slope: Floats, delays: Floats, mu: float, terms: Integers
 ) -> Floats:
-    epsilon = np.zeros(len(delays))
-    for k in range(len(delays)):
-        image = flux.copy()
-        weight = 1.0
-        for n in range(1, terms[k]):
-            weight *= -mu
-            add_delayed(time, flux, slope, n * delays[k], weight, image)
-        for i in range(len(time) - 1):
-            epsilon[k] += (image[i + 1] - image[i]) ** 2
-    return epsilon
+    orders = np.arange(terms.max())
+    weights, series = (-mu) ** orders, zip(delays, terms, strict=True)
+    images = (sum_delayed(time, flux, slope, delay * orders[:n], weights) for delay, n in series)
+    return np.array([np.sum(np.diff(image) ** 2) for image in images])

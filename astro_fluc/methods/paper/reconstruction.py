@@ -5,14 +5,13 @@ For two images this is the paper's equation 4. For more, it is the same series f
 
 import numpy as np
 
-from astro_fluc.methods.compiled import compiled
 from astro_fluc.methods.paper.shifts import (
     SMALLEST_WEIGHT,
-    add_delayed,
     check_ratio,
     check_work,
     count_terms,
     slopes,
+    sum_delayed,
 )
 from astro_fluc.methods.rows import Floats
 
@@ -40,7 +39,7 @@ def reconstruct(time: Floats, flux: Floats, delays: Floats, ratios: Floats) -> F
     excess, level = (flux - edge) / scale, edge / (1 + ratios.sum())
     slope = slopes(time, excess)
     fainter = [
-        ratio * (level + _sum_delayed(time, excess, slope, shifts + delay, weights))
+        ratio * (level + sum_delayed(time, excess, slope, shifts + delay, weights))
         for delay, ratio in zip(delays, ratios, strict=True)
     ]
     return np.array([flux - np.sum(fainter, axis=0), *fainter])
@@ -78,13 +77,3 @@ def _check_terms(count: int, order: int) -> None:
             f"the series converges too slowly for the limit of {MAX_TERMS:,} terms and order "
             f"{MAX_ORDER:,}; use smaller ratios or fewer images"
         )
-
-
-@compiled
-def _sum_delayed(
-    time: Floats, flux: Floats, slope: Floats, shifts: Floats, weights: Floats
-) -> Floats:
-    total = np.zeros(len(time))
-    for n in range(len(shifts)):
-        add_delayed(time, flux, slope, shifts[n], weights[n], total)
-    return total

@@ -39,7 +39,7 @@ def count_terms(
 
 
 @compiled
-def add_delayed(
+def _add_delayed(
     time: Floats, flux: Floats, slope: Floats, delay: float, weight: float, total: Floats
 ) -> None:
     """Add ``weight * F(time - delay)`` to ``total``, in one walk along the sorted epochs."""
@@ -54,3 +54,39 @@ def add_delayed(
 def slopes(time: Floats, flux: Floats) -> Floats:
     """The interpolant's slope between each epoch and the next."""
     return np.diff(flux) / np.diff(time)
+
+
+@compiled
+def sum_delayed(
+    time: Floats, flux: Floats, slope: Floats, shifts: Floats, weights: Floats
+) -> Floats:
+    """Σ weight F(time - shift)."""
+    total = np.zeros(len(time))
+    for n in range(len(shifts)):
+        _add_delayed(time, flux, slope, shifts[n], weights[n], total)
+    return total
+
+
+@compiled
+def correlate(time: Floats, flux: Floats, slope: Floats, delays: Floats, series: Floats) -> Floats:
+    """The correlation of a centred ``series``, the flux or its steps, with each delayed copy."""
+    correlation = np.zeros(len(delays))
+    power = np.sum(series**2)
+    size = len(series)
+    delayed = np.empty(len(time))
+    for k in range(len(delays)):
+        delayed[:] = 0.0
+        _add_delayed(time, flux, slope, delays[k], 1.0, delayed)
+        if size < len(time):
+            for i in range(size):
+                delayed[i] = delayed[i + 1] - delayed[i]
+        total = squares = product = 0.0
+        for i in range(size):
+            value = delayed[i] - delayed[0]  # So that a constant has exactly no variance.
+            total += value
+            squares += value * value
+            product += value * series[i]
+        delayed_power = squares - total * total / size
+        if delayed_power > 0 and power > 0:
+            correlation[k] = product / (np.sqrt(power) * np.sqrt(delayed_power))
+    return correlation

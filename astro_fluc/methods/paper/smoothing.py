@@ -20,18 +20,6 @@ _SCALE_PER_CROSSOVER = 0.58  # Daily data get the published scales from a crosso
 _NEGLIGIBLE = 0.2  # A crossover below this many cadences counts as no noise.
 
 
-def smooth_reference(
-    time: Floats, flux: Floats, error: Floats, scale: float, iterations: int
-) -> Floats:
-    """The definition with a dense matrix; the check on `smooth`."""
-    weights = np.exp(-0.5 * ((time[:, None] - time) / scale) ** 2) / error**2
-    weights /= weights.sum(axis=1, keepdims=True)
-    smoothed = np.full(len(time), flux.mean())
-    for _ in range(iterations):
-        smoothed += weights @ (flux - smoothed)
-    return smoothed
-
-
 def smooth(time: Floats, flux: Floats, error: Floats, scale: float, iterations: int) -> Floats:
     """Start from the mean, and add the weighted local mean of the residuals again and again.
 

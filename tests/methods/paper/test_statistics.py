@@ -1,17 +1,20 @@
 """The compiled statistics against their plain definitions and the paper's closed forms."""
 
+import runpy
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
 from astro_fluc.methods.paper import fluctuation as kernel
-from astro_fluc.methods.paper.acf import acf, acf_reference
-from astro_fluc.methods.paper.fluctuation import fluctuation, fluctuation_reference
+from astro_fluc.methods.paper.acf import acf
+from astro_fluc.methods.paper.fluctuation import fluctuation
 from astro_fluc.methods.paper.scan import normalise
-from astro_fluc.methods.paper.smoothing import smooth, smooth_reference
+from astro_fluc.methods.paper.smoothing import smooth
 
+PLAIN = runpy.run_path(str(Path(__file__).parents[3] / "benchmarks" / "paper_reference.py"))
 RNG = np.random.default_rng(0)
 SAMPLINGS = {
     "even": np.arange(150.0),
@@ -39,7 +42,7 @@ def walk(time):
 @pytest.mark.parametrize(("mu", "n_terms"), [(1e-9, 3), (0.3, 25), (0.7, 70)])
 def test_fluctuation_matches_the_reference(time, delays, mu, n_terms):
     flux = walk(time)
-    expected = fluctuation_reference(time, flux, delays, mu, n_terms)
+    expected = PLAIN["fluctuation_reference"](time, flux, delays, mu, n_terms)
     found = fluctuation(time, flux, delays, mu)
     assert_allclose(found, expected, rtol=1e-6)
     if mu > 0.1:
@@ -51,7 +54,7 @@ def test_a_ratio_near_one_gives_the_infinite_sum(mu):
     time = SAMPLINGS["uneven"]
     delays = np.r_[-20:0, 1:21] * 0.5
     # After 400 terms even the shortest delay has left the data, and the rest add a constant.
-    expected = fluctuation_reference(time, walk(time), delays, mu, 402)
+    expected = PLAIN["fluctuation_reference"](time, walk(time), delays, mu, 402)
     assert_allclose(fluctuation(time, walk(time), delays, mu), expected, rtol=1e-6)
 
 
@@ -59,7 +62,7 @@ def test_a_ratio_near_one_gives_the_infinite_sum(mu):
 def test_even_grids_take_the_fast_path(delays, monkeypatch):
     monkeypatch.delattr(kernel, "_by_interpolation")
     time = SAMPLINGS["uneven"]
-    expected = fluctuation_reference(time, walk(time), delays[::100], 0.3, 25)
+    expected = PLAIN["fluctuation_reference"](time, walk(time), delays[::100], 0.3, 25)
     assert_allclose(fluctuation(time, walk(time), delays, 0.3)[::100], expected, rtol=1e-6)
 
 
@@ -67,7 +70,7 @@ def test_even_grids_take_the_fast_path(delays, monkeypatch):
 @pytest.mark.parametrize("derivative", [True, False])
 def test_acf_matches_the_reference(time, derivative):
     delays = np.arange(-60, 60.1, 0.4)
-    expected = acf_reference(time, walk(time), delays, derivative)
+    expected = PLAIN["acf_reference"](time, walk(time), delays, derivative)
     assert_allclose(acf(time, walk(time), delays, derivative), expected, atol=1e-10)
 
 
@@ -91,7 +94,7 @@ def test_a_blended_random_walk_has_the_closed_form_extrema():
 def test_smoothing_matches_the_dense_matrix(time, scale, iterations):
     error = np.random.default_rng(2).uniform(0.1, 2, len(time))
     arguments = time, walk(time), error, scale, iterations
-    assert_allclose(smooth(*arguments), smooth_reference(*arguments), atol=1e-7)
+    assert_allclose(smooth(*arguments), PLAIN["smooth_reference"](*arguments), atol=1e-7)
 
 
 def test_long_curves_need_no_square_matrix():
@@ -109,5 +112,5 @@ def test_even_epochs_with_gaps_need_no_series(monkeypatch):
     monkeypatch.delattr(kernel, "_by_interpolation")
     monkeypatch.delattr(kernel, "by_table")
     time, delays = 3.0 * np.r_[0:40, 43:70, 100:150], np.arange(-600.0, 601, 3)
-    expected = fluctuation_reference(time, walk(time), delays, 0.3, 25)
+    expected = PLAIN["fluctuation_reference"](time, walk(time), delays, 0.3, 25)
     assert_allclose(fluctuation(time, walk(time), delays, 0.3), expected, rtol=1e-9)
