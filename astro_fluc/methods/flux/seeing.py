@@ -141,7 +141,9 @@ def correct(photometry: Photometry) -> Corrected:
 
 
 def _part(regression: Regression) -> Floats:
-    return regression.shapes.sum(regression.coefficients, "all", "varying", "groups", "depth")
+    """The fitted response: all but the zero points, which come first."""
+    rest = slice(regression.shapes.of["zero points"].stop, None)
+    return regression.shapes.matrix[:, rest] @ regression.coefficients[rest]
 
 
 class _Regressors:

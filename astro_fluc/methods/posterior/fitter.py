@@ -172,7 +172,7 @@ def _explore(
     for share in (progress, SILENT):
         peaks, settled = problem.locate(starts, rng, share.step(0, 2))
         found += peaks
-        proposal = Mixture.of(*map(np.concatenate, zip(*found, strict=True)))
+        proposal = Mixture.of(found)
         sample = importance_sample(target, proposal, wanted, rng, share.step(1, 2))
         if sample.effective_size >= min(wanted, FEWEST_EFFECTIVE):
             break

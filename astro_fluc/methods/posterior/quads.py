@@ -8,7 +8,6 @@ import numpy as np
 from astro_fluc.methods.gaussian.delayed import Differenced, Innovations
 from astro_fluc.methods.gaussian.kernels import Prior
 from astro_fluc.methods.gaussian.optimise import Laplace, maximise
-from astro_fluc.methods.posterior.sampling import Peaks
 from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats
 from astro_fluc.methods.scene.model import Model
@@ -29,7 +28,7 @@ def climb_delays(
     start: Floats,
     rng: np.random.Generator,
     progress: Progress,
-) -> tuple[Peaks, bool]:
+) -> tuple[list[Laplace], bool]:
     """The peak from each start, and whether the highest was reached from more than one start."""
     climber = Climber(model, priors)
     # The first start is the middle of the prior, and the others are drawn from it.
@@ -41,21 +40,18 @@ def climb_delays(
         start = max(peaks, key=lambda peak: peak.log_evidence).mean[len(delays) :]
         progress.reach(len(peaks) / _STARTS)
     peaks.sort(key=lambda peak: -peak.log_evidence)
-    evidence, means, covariances = Peaks.of(peaks)
+    means, covariances, evidence = map(np.array, zip(*peaks, strict=True))
     count = len(climber.units)
-    if is_mirrored:
-        signs = np.ones_like(means)
-        signs[means[:, 0] < 0, :count] = -1
-        means, covariances = means * signs, covariances * signs[:, None] * signs[:, :, None]
+    units = np.tile(np.append(climber.units, np.ones(len(start))), (_STARTS, 1))
+    units[is_mirrored & (means[:, 0] < 0), :count] *= -1
+    means, covariances = means * units, covariances * units[:, None] * units[:, :, None]
     deviations = np.sqrt(covariances[0].diagonal()[:count])
     repeats = (np.abs(means - means[0])[:, :count] < _SAME * deviations).all(axis=1).sum()
-    units = np.concatenate([climber.units, np.ones(len(start))])
-    means, covariances = means * units, covariances * np.outer(units, units)
     # A climb may end outside the prior, where no sample would have any weight.
     free = [each for each in priors.delay if each.is_free]
     for place, prior in enumerate(() if is_mirrored else free):
         means[:, place] = means[:, place].clip(prior.low, prior.high)
-    return Peaks(evidence, means, covariances), repeats > 1
+    return list(map(Laplace, means, covariances, evidence)), repeats > 1
 
 
 class Climber:

@@ -26,19 +26,6 @@ _INERTIA = 30.0  # When it is adapted, the old shape counts for this many effect
 _PATIENCE = 20  # Sampling gives up after this many points for each effective one that is wanted.
 
 
-class Peaks(NamedTuple):
-    """Normal distributions that together resemble a posterior."""
-
-    log_masses: Floats
-    means: Floats
-    covariances: Floats
-
-    @classmethod
-    def of(cls, peaks: list[Laplace]) -> "Peaks":
-        means, covariances, evidence = map(np.array, zip(*peaks, strict=True))
-        return cls(evidence, means, covariances)
-
-
 class Mixture(NamedTuple):
     """The components' weights, centres and the Cholesky factors of their scales."""
 
@@ -47,7 +34,8 @@ class Mixture(NamedTuple):
     factors: Floats
 
     @classmethod
-    def of(cls, log_masses: Floats, means: Floats, covariances: Floats) -> "Mixture":
+    def of(cls, peaks: list[Laplace]) -> "Mixture":
+        means, covariances, log_masses = map(np.array, zip(*peaks, strict=True))
         weights = np.exp(_FLATTENING * (log_masses - log_masses.max()))
         kept = weights > _NEGLIGIBLE
         factors = np.asarray(np.linalg.cholesky(covariances[kept]), float)

@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from astro_fluc.methods.gaussian.optimise import Laplace
 from astro_fluc.methods.posterior.quads import climb_delays
-from astro_fluc.methods.posterior.sampling import Peaks
 from astro_fluc.methods.progress import Progress
 from astro_fluc.methods.rows import Floats
 from astro_fluc.methods.scene.model import Model
@@ -35,18 +35,18 @@ class Problem(NamedTuple):
 
     def locate(
         self, starts: list[Floats], rng: np.random.Generator, progress: Progress
-    ) -> tuple[list[Peaks], bool]:
+    ) -> tuple[list[Laplace], bool]:
         """Where the posterior lies, and whether the search for it settled."""
         model, priors = self
         if not any(each.is_free for each in priors.delay):
             delays = priors.all_delays(np.empty(0))
-            return [Peaks.of([model.peak_at(delays, model.scene(delays, x)) for x in starts])], True
+            return [model.peak_at(delays, model.scene(delays, x)) for x in starts], True
         if len(priors.delay) > 1:
-            peaks, settled = climb_delays(model, priors, self.is_mirrored, starts[0], rng, progress)
-            return [peaks], settled
-        return [self._scan(x, progress.step(i, len(starts))) for i, x in enumerate(starts)], True
+            return climb_delays(model, priors, self.is_mirrored, starts[0], rng, progress)
+        scans = (self._scan(x, progress.step(i, len(starts))) for i, x in enumerate(starts))
+        return [peak for scan in scans for peak in scan], True
 
-    def _scan(self, start: Floats, progress: Progress) -> Peaks:
+    def _scan(self, start: Floats, progress: Progress) -> list[Laplace]:
         """The posterior about each trial delay; if it is mirrored, about each positive one."""
         delays, prior = self._trial_delays(), self.priors.delay[0]
         anchors = delays[np.linspace(0, len(delays) - 1, 2 * _ANCHORS + 1).astype(int)[1::2]]
@@ -57,9 +57,8 @@ class Problem(NamedTuple):
         covariances[:, 0, 0] = (_SPREAD * np.gradient(scan.delays)) ** 2
         covariances[:, 1:, 1:] = [each.covariance for each in scan.peaks]
         means = np.column_stack([scan.delays, [each.mean for each in scan.peaks]])
-        return Peaks(
-            scan.log_evidence + np.log(np.maximum(masses, np.finfo(float).tiny)), means, covariances
-        )
+        heights = scan.log_evidence + np.log(np.maximum(masses, np.finfo(float).tiny))
+        return list(map(Laplace, means, covariances, heights))
 
     def _trial_delays(self) -> Floats:
         prior, longest = self.priors.delay[0], self.priors.longest_delay

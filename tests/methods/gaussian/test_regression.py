@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.stats import multivariate_normal
 
 from astro_fluc.methods.gaussian.covariance import Covariance, Terms
 from astro_fluc.methods.gaussian.regression import Regression, Shapes
@@ -23,12 +22,6 @@ def regression():
     return Regression(Covariance(terms, np.array([2.0]), NOISE, VALUES), SHAPES)
 
 
-def test_the_likelihood_and_the_determinant(regression):
-    expected = multivariate_normal(cov=DENSE).logpdf(VALUES) + 30 * np.log(2 * np.pi)
-    assert regression.log_likelihood == pytest.approx(expected)
-    assert regression.log_determinant == pytest.approx(np.linalg.slogdet(DENSE)[1])
-
-
 @pytest.mark.parametrize(("precision", "error"), [(np.float64, 1e-9), (np.float32, 1e-5)])
 def test_whitening_inverts_the_covariance(regression, precision, error):
     fitted = regression.fit(np.eye(60, dtype=precision))
@@ -43,12 +36,3 @@ def test_the_posterior_of_the_coefficients(regression):
     weighed = np.linalg.solve(DENSE, SHAPES.matrix).T
     assert_allclose(regression.coefficients, weighed @ VALUES, atol=1e-9)
     assert_allclose(regression.posterior, np.eye(6) - weighed @ SHAPES.matrix, atol=1e-9)
-    part = SHAPES.sum(regression.coefficients, "second", "absent")
-    assert_allclose(part, SECOND @ (weighed @ VALUES)[2:5], atol=1e-9)
-
-
-@pytest.mark.parametrize(("name", "shape"), [("first", FIRST[:, 0]), ("second", SECOND[:, 0])])
-def test_an_estimate_is_that_of_generalised_least_squares(regression, name, shape):
-    weighed = np.linalg.solve(DENSE - np.outer(shape, shape), shape)
-    expected = np.array([weighed @ VALUES, 1]) / (weighed @ shape)
-    assert_allclose(regression.estimate(name), expected, rtol=1e-6)

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
+from astro_fluc.methods.gaussian.optimise import Laplace
 from astro_fluc.methods.posterior.sampling import Mixture, importance_sample
 from astro_fluc.methods.posterior.summary import quantiles, summarise
 from astro_fluc.methods.progress import Progress
@@ -23,7 +24,7 @@ def test_a_rough_proposal_still_gives_the_target_and_its_integral():
         return 5 + np.log(modes) + stats.gamma(4).logpdf(points[:, 1])
 
     means, spreads = np.array([[-9.0, 3], [11, 3]]), np.tile(2 * np.eye(2), (2, 1, 1))
-    proposal, shown = Mixture.of(np.zeros(2), means, spreads), []
+    proposal, shown = Mixture.of([*map(Laplace, means, spreads, [0.0, 0.0])]), []
     rng = np.random.default_rng(0)
     sample = importance_sample(log_target, proposal, 2000, rng, Progress(shown.append))
     points, weights = sample.points, sample.weights
@@ -37,7 +38,7 @@ def test_a_rough_proposal_still_gives_the_target_and_its_integral():
 
 
 def test_a_hopeless_proposal_gives_up_without_a_narrow_posterior():
-    proposal = Mixture.of(np.zeros(1), np.zeros((1, 6)), np.eye(6)[None])
+    proposal = Mixture.of([Laplace(np.zeros(6), np.eye(6), 0.0)])
     target = stats.multivariate_normal(np.full(6, 8.0), 0.1).logpdf
     sample = importance_sample(target, proposal, 20, np.random.default_rng(0), Progress())
     assert sample.effective_size < 2
