@@ -268,11 +268,12 @@ def test_a_lens_is_found_beside_a_periodic_signal():
     [
         (129, 1, {}, "edge_of_range"),
         (182, 1, {"max_delay": 250}, "yearly_alias"),
-        (12, 8, {}, "below_cadence"),
+        (12, 10, {}, "below_cadence"),
     ],
 )
 def test_flags_doubtful_delays(delay, step, options, flag):
-    time = (step * np.arange(700) + np.random.default_rng(0).uniform(0, step - 1, 700)) * u.day
+    # A delay below the cadence shows only where some epochs happen to lie close together.
+    time = np.sort(step * DAYS + np.random.default_rng(0).uniform(0, 4 * (step - 1), 700)) * u.day
     assert flag in codes(detect(curve([delay], [0.9], 0.001, time), **options))
 
 
