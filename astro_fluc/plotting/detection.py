@@ -44,13 +44,13 @@ def plot_detection(outcome: Outcome, prepared: Prepared, axes: Any) -> Any:
 def report_figure(outcomes: Sequence[Outcome], prepared: Prepared) -> Figure:
     """The light curve, the most trusted methods' delays, and the scene. It needs no display.
 
-    Where the scene is shown, only a method that claims a delay gets panels for it.
+    Where the kinds were weighed, only a method that claims a delay gets panels for it.
     """
     ranked = sorted(outcomes, key=lambda outcome: MOST_TRUSTED_FIRST.index(outcome.method))
     lead, shown = ranked[0], ranked[:_MOST_METHODS]
+    shown = [each for each in shown if each.verdict != "none" or not lead.kinds]
     if lead.method != "centroid" or not lead.fits or lead.fits.objection:
         return _figure(shown, prepared, window=False)
-    shown = [each for each in shown if each.verdict != "none"]
     heights = [_count(shown), scene_rows(lead.fits)]
     figure = new_figure(sum(heights), window=False)
     curves, scene = split(figure, heights)

@@ -130,11 +130,16 @@ def _draw_reasons(axes: Axes, reasons: Mapping[str, float]) -> None:
     axes.barh(list(_REASONS.values()), values, 0.6, color=colours)
     for row, value in enumerate(values):
         axes.annotate(
-            f"{value:+.1f}", (max(value, 0), row), (3, 0), "data", "offset points", va="center"
+            f"{value:+z.1f}" if abs(value) < 100 else f"{value:+.0f}",
+            (max(value, 0), row),
+            (3, 0),
+            "data",
+            "offset points",
+            va="center",
         )
     axes.axvline(0, color="black", linewidth=0.7)
     axes.set_xscale("symlog", linthresh=_LINEAR)
-    axes.set_xlim(1.3 * min(values.min(), -1), 30 * max(values.max(), _LINEAR))
+    axes.set_xlim(1.3 * min(values.min(), -1), 9 * max(values.max(), _LINEAR))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_xticks([x for x in axes.get_xticks() if abs(x) != 1])
     axes.minorticks_off()

@@ -32,7 +32,7 @@ _LEAST_SHARE = 0.25  # Less than this share of what a lens would leave is no sup
 _NEEDED = -6.0
 # A vital part has most of the rows that the candidate was chosen on, so it needs more: this, or
 # else so many standard deviations below what a lens would leave.
-_NEEDED_IF_VITAL, _SHORTFALL = -2.0, 3.0
+_NEEDED_IF_VITAL, _SHORTFALL = -3.0, 3.0
 _TOLERANCE = 0.1  # A delay within three days or this share is the same delay.
 _FIT_SAMPLES = 200  # So many samples weigh the posterior's modes to a few per cent.
 _EXCLUDED = 0.05  # The posterior probability below which a fit does not bear a delay out.

@@ -70,6 +70,7 @@ class Report:
             settings=self._settings.plain(),
             n_objects=len(results),
             n_analysed=int(good.sum()),
+            n_likely=int(np.sum(floats(results.columns.get("p_lens", np.empty(0))) > 0.5)),
             verdicts=Counter(results["verdict"][good].tolist()),
             catalogues=[each.title for each in self._known],
             radius=RADIUS,
