@@ -28,8 +28,9 @@ _OTHER_DELAY = "another delay fits better here"
 _SUPPORT = 3.0  # This much log evidence, or odds of 20 to 1, supports a lens.
 _LEAST_SHARE = 0.25  # Less than this share of what a lens would leave is no support.
 # A part fails if its evidence is below this. Whatever its rows, a lens leaves so little with a
-# chance of at most exp(-6), by Markov's inequality. Rows that are too poor stay near zero.
-_NEEDED = -6.0
+# chance of at most exp(-10), by Markov's inequality. The margin is for the images' colours, which
+# the scene ignores. Rows that are too poor stay near zero.
+_NEEDED = -10.0
 # A vital part has most of the rows that the candidate was chosen on, so it needs more: this, or
 # else so many standard deviations below what a lens would leave.
 _NEEDED_IF_VITAL, _SHORTFALL = -3.0, 3.0
