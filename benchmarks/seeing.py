@@ -42,7 +42,8 @@ def other_psf(run, args):
         delays = list(truth["delays"].to_value(u.day))
         for mimic in MIMICS:
             curves += sets.other_psf(count // 4, args.half, mimic, **options)[0]
-        yield from compare(run, name, curves, delays + [None] * count, methods=CENTROID)
+        delays += [None] * (len(curves) - count)
+        yield from compare(run, name, curves, delays, methods=CENTROID)
 
 
 def _fit(job):
