@@ -30,7 +30,10 @@ def test_the_filter_turns_a_blend_into_its_centroids_motion(share, error):
     assert np.sqrt(np.mean((found - motion)[10:-10] ** 2)) < error * motion.std()
 
 
-@pytest.mark.parametrize("noise", [0.002, 0.02], ids=["one peak", "many"])
+FLATTENED = pytest.mark.xfail(reason="a sharp peak between two anchors is 1.7 too low in ln Z")
+
+
+@pytest.mark.parametrize("noise", [pytest.param(0.002, marks=FLATTENED), 0.02])
 def test_the_scan_agrees_with_a_full_fit_at_every_delay(noise):
     days = np.sort(np.random.default_rng(0).uniform(0, 300, 150))
     curve = simulate_lightcurve(days, SOURCE, [21], [0.7], noise)
@@ -43,8 +46,7 @@ def test_the_scan_agrees_with_a_full_fit_at_every_delay(noise):
     coarse, start = np.linspace(0, 40, 27), model.parameters_near(Scene())
     scan = scan_delay(model, coarse, np.array([5.0, 35.0]), start, 5)
     found = scan.log_evidence + np.log(np.diff(scan.edges))
-    # The scan trusts a Newton step that gains up to 2, so it is no more exact than that.
-    assert logsumexp(found) == pytest.approx(logsumexp(full), abs=2)
+    assert logsumexp(found) == pytest.approx(logsumexp(full), abs=0.5)
     for low in (0, 18, 24):
         expected = softmax(full)[fine > low].sum()
         assert softmax(found)[scan.delays > low].sum() == pytest.approx(expected, abs=0.1)
