@@ -27,7 +27,7 @@ _LIKELY, _TOLERANCE = 0.42, 0.1
 _TYPICAL_SEPARATIONS = np.array([0.67, 1.0, 1.33])  # ``sensitivity`` counts lenses like these.
 # Half the lenses injected into real ZTF quasars are recovered at this ratio of signal to noise. Its
 # logarithm has a width, since a new source varies more or less than the one that was seen.
-_HALF_RECOVERED, _RECOVERY_WIDTH = 7.0, 0.85
+_HALF_RECOVERED, _RECOVERY_WIDTH = 12.0, 0.65
 _SCRAMBLED = 1.5  # Real quasars' fluxes seldom scatter by more than this many error bars.
 
 

@@ -160,7 +160,7 @@ def test_the_delay_of_nearly_equal_images_is_right_within_its_errors():
 
 
 def test_the_sensitivity_falls_from_all_to_none_as_the_positions_blur():
-    noises = [1, 100, 1000] * u.mas
+    noises = [1, 50, 1000] * u.mas
     curves = (lens(mimic="star", mu=1e-3, noise=0.02, astrometric_noise=x) for x in noises)
     sharp, middling, blurred = (detect(each)["sensitivity"] for each in curves)
     assert sharp > 0.9 > middling > 0.1 > blurred
