@@ -154,7 +154,7 @@ class Light:
         return found
 
     def _galaxy(self, points: Points) -> Floats | float:
-        """One point's lies at the centroid. A lens's lies between its images, nearer the fainter."""
+        """The galaxy's light: at the centroid, or between two images, nearer the fainter."""
         if not points.galaxy.size:
             return 0.0
         weights = 1 / points.usual / (1 / points.usual).sum(axis=-1, keepdims=True)
