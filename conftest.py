@@ -9,7 +9,7 @@ import pytest
 os.environ.setdefault("MPLBACKEND", "Agg")
 
 # The pages that run on real data, and the folder that each expects to find.
-TUTORIAL_DATA = {"pks1830.rst": "fermi", "ztf.rst": "ztf_bright"}
+TUTORIAL_DATA = {"pks1830.rst": "fermi", "ztf.rst": "ztf_bright", "rubin.rst": "rubin_alerts"}
 
 if not find_spec("pyarrow"):  # Looking for doctests would import these.
     collect_ignore = [f"astro_fluc/survey/{name}.py" for name in ("arrow", "parquet", "streaming")]
