@@ -58,4 +58,4 @@ def test_only_the_archives_name_a_way_to_the_network():
         r"|\b(from_name|download_file|of_site|of_address|urlopen)\("
     )
     users = [path for path in package.rglob("*.py") if ways.search(path.read_text("utf-8"))]
-    assert users == [package / "archives" / "client.py"]
+    assert sorted(users) == [package / "archives" / name for name in ("rubin.py", "session.py")]
