@@ -245,13 +245,16 @@ def test_the_rows_do_not_depend_on_the_engine_or_the_kind_of_sample(tmp_path):
 
     def rows(sample, **engine):
         options = {"n_images": [2, 4], "trials": 9, "max_nulls": 200, "return_injections": True}
-        return completeness(sample, "likelihood", 20, 0.8, **options, **engine)[1].pformat(-1, -1)
+        return completeness(sample, "likelihood", 20, 0.8, **options, **engine)[1].to_pandas()
 
     expected = rows({name: LensedFluctuation(curve) for name, curve in curves.items()}, n_jobs=2)
-    assert len(set(expected)) > 36 and rows(tmp_path) == expected
+    assert len(expected.drop_duplicates()) == 36
+    # Code that was compiled apart may differ in its last digits, so this is good to 1e-5.
+    assert_same = pytest.importorskip("pandas.testing").assert_frame_equal
+    assert_same(rows(tmp_path), expected)
     local = {"processes": False, "n_workers": 1, "dashboard_address": None}
     with distributed.Client(**local) as client:
-        assert rows(curves, client=client) == expected
+        assert_same(rows(curves, client=client), expected)
 
 
 def test_completeness_counts_the_lenses_and_not_the_controls():
